@@ -1,0 +1,1 @@
+"""Pareto fronts: dominance, hulls, metrics and the exact solver. Arrays are maximised."""

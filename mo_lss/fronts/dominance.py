@@ -1,0 +1,41 @@
+"""Which points are beaten by others. Points are rows, and every column is maximised."""
+
+from __future__ import annotations
+
+import moocore
+import numpy as np
+
+_HUGE = np.finfo(np.float64).max / 4
+
+
+def nondominated(points: np.ndarray) -> np.ndarray:
+    """A mask of the points that no other matches or beats. Of equal points the first stays.
+
+    O(n log n) for up to three objectives, through moocore.
+    """
+    keep = np.zeros(len(points), dtype=bool)
+    if len(points) == 0:
+        return keep
+    points = np.clip(points, -_HUGE, _HUGE) + 0.0
+    if points.shape[1] == 1:
+        keep[points.argmax()] = True
+        return keep
+    rows = np.flatnonzero(moocore.is_nondominated(points, maximise=True, keep_weakly=True))
+    keep[rows[np.unique(points[rows], axis=0, return_index=True)[1]]] = True
+    return keep
+
+
+def beaten(points: np.ndarray, by: np.ndarray) -> np.ndarray:
+    """A mask of the `points` that some row of `by` dominates: no worse anywhere, and not equal."""
+    rivals = by[nondominated(by)]
+    result = np.zeros(len(points), dtype=bool)
+    step = max(1, 2**21 // max(len(rivals), 1))
+    for start in range(0, len(points), step):
+        part = points[start : start + step]
+        no_worse = np.ones((len(part), len(rivals)), dtype=bool)
+        better = np.zeros_like(no_worse)
+        for k in range(points.shape[1]):
+            no_worse &= rivals[:, k] >= part[:, k, None]
+            better |= rivals[:, k] > part[:, k, None]
+        result[start : start + step] = (no_worse & better).any(axis=1)
+    return result

@@ -1,0 +1,1 @@
+"""Policies: hashed strategies, tables, mixtures and adapters for trained agents."""

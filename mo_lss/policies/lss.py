@@ -1,0 +1,94 @@
+"""Lightweight strategy sampling: a policy that is nothing but a 32-bit id."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+from mo_lss.errors import InputError
+from mo_lss.policies.actions import Actions, enabled_actions
+from mo_lss.policies.hashing import CLOCK, mix, strategy_key
+from mo_lss.policies.observations import Goal, Grid, Observer, checked_grid, goal_bits, with_goals
+
+
+class LSSPolicy:
+    """The deterministic policy that hashes its id with each observation into an action.
+
+    Call `reset()` before each episode, and the policy once a step.
+
+    Args:
+        strategy_id: From 0 to 2³² − 1.
+        action_space: A Discrete, MultiDiscrete, MultiBinary or Box space.
+        memory: With `"clock"` the step count is hashed too; with `"none"` it is not.
+        grid: The width of the cells that observations are rounded to, for all entries or for
+            each. By default integers stay as they are and the rest is rounded to sixteenths.
+        goals: Goals whose having been reached is hashed too.
+
+    >>> from gymnasium.spaces import Discrete
+    >>> policy = LSSPolicy(7, Discrete(4), memory="none")
+    >>> policy([1, 2]) == policy((1.0, 2.0))
+    True
+    """
+
+    deterministic = True
+
+    def __init__(
+        self,
+        strategy_id: int,
+        action_space: Any,
+        *,
+        memory: str = "clock",
+        grid: Grid = None,
+        goals: Sequence[Goal] = (),
+    ) -> None:
+        if not isinstance(strategy_id, Integral) or not 0 <= strategy_id < 2**32:
+            raise InputError(f"a strategy id is an integer from 0 to 2³² − 1, not {strategy_id!r}")
+        if memory not in ("clock", "none"):
+            raise InputError(f"the memory is 'clock' or 'none', not {memory!r}")
+        self.id = int(strategy_id)
+        self.memory = memory
+        self.grid = checked_grid(grid)
+        self.goals = tuple(goals)
+        self._actions = Actions.of(action_space)
+        self._observer = Observer(self.grid)
+        self._key = strategy_key(self.id)
+        self._tick = CLOCK if memory == "clock" else 0
+        self._clock = self._bits = 0
+
+    @property
+    def label(self) -> str:
+        """What tables call the policy."""
+        return f"lss {self.id}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.id}, memory={self.memory!r}>"
+
+    def _record(self) -> dict[str, Any]:
+        return {"kind": "lss", "id": self.id}
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self._record(), self.memory, self.grid, self._actions.record
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LSSPolicy) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return self.id
+
+    def reset(self) -> None:
+        """Start an episode."""
+        self._clock = self._bits = 0
+
+    def __call__(self, observation: Any, action_mask: Any = None) -> Any:
+        """The next action. Where actions can be disabled, pass the mask or the whole `info`."""
+        key = self._observer.key(observation)
+        if self.goals:
+            self._bits = goal_bits(self.goals, observation, self._bits)
+            key = with_goals(key, self._bits)
+        self._clock += 1
+        masked = action_mask is not None and self._actions.scalar
+        return self._act(key, self._clock - 1, enabled_actions(action_mask) if masked else None)
+
+    def _act(self, key: int, clock: int, enabled: list[int] | None) -> Any:
+        return self._actions.hashed(mix(key + clock * self._tick + self._key), enabled)

@@ -1,0 +1,1 @@
+"""What is evaluated: a compiled model or a Gymnasium environment, with its return bounds."""

@@ -1,0 +1,84 @@
+"""The Target record."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mo_lss.errors import InputError
+from mo_lss.policies.actions import Actions
+from mo_lss.policies.observations import Goal
+from mo_lss_envs.model import Model, Objective
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Target:
+    """A problem, settled in every respect that its values depend on.
+
+    Attributes:
+        name: The instance name, path or Gymnasium id.
+        kind: `"model"` or `"gymnasium"` if the name and `arguments` can build it again, and
+            `"object"` if only the user's own Python objects can.
+        horizon: Where episodes are truncated; None if they must end by themselves.
+        gamma: The discount.
+        objectives: With `total` the bounds of the return at this horizon and discount.
+        make_env: Gives the environment, with minimised rewards negated.
+        action_space: The environment's.
+        model: The model, if it runs compiled.
+        arguments: The environment's arguments, or a model file's constants and property.
+        digest: Identifies the content of the file that it was read from.
+        models: The folder that held the file of an instance known by name.
+        goals: The last objectives, if some are probabilities of reaching goals.
+        deterministic: Who declares the environment deterministic: `"table"`, `"user"` or None.
+        listed: Whether it is one of MO-Gymnasium's own, with its default arguments.
+        reference_point: For the hypervolume, in the objectives' own units.
+        warnings: What the user should be told.
+    """
+
+    name: str
+    kind: str
+    horizon: int | None
+    gamma: float
+    objectives: tuple[Objective, ...]
+    make_env: Callable[[], Any]
+    action_space: Any
+    model: Model | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
+    digest: str | None = None
+    models: str | None = None
+    goals: tuple[Goal, ...] = ()
+    deterministic: str | None = None
+    listed: bool = False
+    reference_point: tuple[float, ...] | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether the horizon only cuts runs short, instead of being part of the problem."""
+        return self.model is not None and self.model.outlook is not None
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The least and the greatest maximised return: shape (2, objectives)."""
+        return np.sort([np.multiply(o.total, o.sign) + 0.0 for o in self.objectives]).T.copy()
+
+    def record(self) -> dict[str, Any]:
+        """The target as a result file holds it."""
+        try:
+            actions = Actions.of(self.action_space).record
+        except InputError:
+            actions = None
+        optional = {
+            "arguments": self.arguments,
+            "digest": self.digest,
+            "models": self.models,
+            "goals": [goal.name for goal in self.goals],
+            "deterministic": self.deterministic,
+            "listed": self.listed,
+            "actions": actions,
+        }
+        always = {"name": self.name, "horizon": self.horizon, "gamma": self.gamma}
+        return always | {"kind": self.kind} | {key: x for key, x in optional.items() if x}
