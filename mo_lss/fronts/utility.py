@@ -1,0 +1,48 @@
+"""The scores that morl-baselines reports, on finite, maximised points."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+
+from mo_lss.fronts.shipped import shipped
+
+WEIGHTS = 50
+
+
+def riesz_weights(objectives: int) -> np.ndarray:
+    """morl-baselines' evenly spread weights, of shape (50, objectives). This takes seconds."""
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    return get_reference_directions("energy", objectives, max(WEIGHTS, objectives), seed=42)
+
+
+@cache
+def _weights(objectives: int) -> np.ndarray:
+    if objectives == 1:
+        return np.ones((1, 1))
+    stored = shipped("weights").get(str(objectives))
+    return riesz_weights(objectives) if stored is None else np.array(stored)
+
+
+def _utilities(points: np.ndarray) -> np.ndarray:
+    return (points @ _weights(points.shape[1]).T).max(axis=0)
+
+
+def expected_utility(points: np.ndarray) -> float | None:
+    """The mean over the weights of the best weighted sum (Zintgraf et al., 2015)."""
+    return float(_utilities(points).mean()) if len(points) else None
+
+
+def maximum_utility_loss(points: np.ndarray, reference: np.ndarray) -> float:
+    """The most by which the best weighted sum falls short of the reference front's."""
+    return float((_utilities(reference) - _utilities(points)).max()) if len(points) else math.inf
+
+
+def igd(points: np.ndarray, reference: np.ndarray) -> float:
+    """pymoo's inverted generational distance: from a reference point to the nearest, on average."""
+    from pymoo.indicators.igd import IGD
+
+    return float(IGD(reference)(points)) if len(points) else math.inf

@@ -1,0 +1,240 @@
+"""A result's scores, and the reference front that they are measured against."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mo_lss.errors import InputError
+from mo_lss.files import PathLike
+from mo_lss.fronts import epsilon, utility, volumes
+from mo_lss.fronts.dominance import beaten, nondominated
+from mo_lss.fronts.references import Reference, known_reference
+from mo_lss.result_files import MAX_BYTES, MAX_DEPTH, from_document
+from mo_lss.results import Result, maximised, signs
+from mo_lss_envs.model import Objective
+from mo_lss_envs.text import read_json
+
+#: Relative differences below this are the rounding of float32 rewards.
+_ROUNDING = 2.5e-7
+#: A point beats a reference front only by more than this share of each objective's size.
+_BEATING = 2e-4
+
+_NO_ORIGIN = (
+    "There is no hypervolume, because an objective has no known worst value: "
+    "give bounds or a reference point."
+)
+_ESTIMATE = "The hypervolume is an estimate, which may err either way: there are too many points."
+_MIXED = "The multiplicative ε is undefined, so the additive one is given. Values of both signs: "
+_BEATEN = "A certified point beats the reference front"
+
+
+def _finite(points: np.ndarray, objectives: Sequence[Objective]) -> np.ndarray:
+    """A corner with an open side promises nothing, so it adds to no score."""
+    points = np.asarray(points, dtype=float).reshape(-1, len(objectives))
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def _factors(points: np.ndarray, front: np.ndarray) -> tuple[float | None, float | None]:
+    """The point-set and the convex multiplicative ε."""
+    if epsilon.mixed_signs(points, front).any():
+        return None, None
+    plain = epsilon.multiplicative(points, front)
+    if points.shape[1] > 3 and len(missing := epsilon.absent(front, points)) < len(front):
+        # Reference points that were found need no LP, unless all others are beaten.
+        convex = epsilon.convex_multiplicative(points, missing) if len(missing) else 1.0
+        if convex < 1:
+            convex = epsilon.convex_multiplicative(points, front)
+    else:
+        convex = epsilon.convex_multiplicative(points, front)
+    plain, convex = (1.0 if abs(x - 1) < _ROUNDING else x for x in (plain, min(convex, plain)))
+    return plain, convex
+
+
+def _amounts(points: np.ndarray, front: np.ndarray) -> tuple[float, float]:
+    """The point-set and the convex additive ε."""
+    plain, convex = epsilon.additive(points, front), epsilon.convex_additive(points, front)
+    noise = _ROUNDING * np.abs(front).max(axis=0).min()
+    plain, convex = (0.0 if abs(x) < noise else x for x in (plain, min(convex, plain)))
+    return plain, convex
+
+
+def scores(
+    points: np.ndarray,
+    objectives: Sequence[Objective],
+    reference_point: Sequence[float] | None,
+    reference: Reference | None,
+    *,
+    extended: bool = False,
+) -> dict[str, float | None]:
+    """The scores of docs/metrics.md. An undefined one is None.
+
+    Args:
+        points: Maximised, of shape (points, objectives). There may be none.
+        objectives: They give the directions, and the shifts for ε₁.
+        reference_point: For the hypervolumes, in the objectives' own units.
+        reference: For every kind of ε, the IGD and the utility loss. The additive ε is computed
+            only where the multiplicative one is undefined.
+        extended: Adds morl-baselines' expected utility, IGD and maximum utility loss.
+    """
+    points, sign = _finite(points, objectives), signs(objectives)
+    if extended:
+        points = points[nondominated(points)]
+    found: dict[str, float | None] = {}
+
+    def record(name: str, pair: tuple[float | None, float | None]) -> None:
+        found[name], found[f"convex_{name}"] = pair
+
+    for name in ("hypervolume", "epsilon", "epsilon_1", "additive_epsilon"):
+        record(name, (None, None))
+    if reference_point is not None:
+        origin = sign * reference_point
+        plain = volumes.hypervolume(points, origin)
+        record("hypervolume", (plain, volumes.convex_hypervolume(points, origin)))
+    if reference is not None:
+        front, shift = reference.points, sign * [objective.shift for objective in objectives]
+        factors = _factors(points, front)
+        record("epsilon", factors)
+        record("epsilon_1", _factors(points + shift, front + shift) if shift.any() else factors)
+        if factors[0] is None:
+            record("additive_epsilon", _amounts(points, front))
+    if extended:
+        found["expected_utility"] = utility.expected_utility(points)
+        found["igd"] = found["maximum_utility_loss"] = None
+        if reference is not None:
+            found["igd"] = utility.igd(points, reference.points)
+            found["maximum_utility_loss"] = utility.maximum_utility_loss(points, reference.points)
+    return found
+
+
+def _given(values: Any, objectives: Sequence[Objective], source: str) -> Reference:
+    """A reference of rows in the objectives' own units."""
+    try:
+        points = np.array(values)
+    except (TypeError, ValueError):
+        points = np.array(None)
+    if points.size == 0:
+        raise InputError(f"{source} has no points to measure against")
+    if points.dtype.kind not in "iuf" or points.ndim != 2 or not np.isfinite(points).all():
+        raise InputError(f"{source} must hold rows of {len(objectives)} finite numbers")
+    if points.shape[1] != len(objectives):
+        raise InputError(f"{source} has {points.shape[1]} objectives, not {len(objectives)}")
+    points = points * signs(objectives) + 0.0
+    return Reference(points[nondominated(points)], "given", source)
+
+
+def _check_directions(directions: Any, objectives: Sequence[Objective], source: str) -> None:
+    wanted = [objective.direction for objective in objectives]
+    if directions != wanted:
+        raise InputError(f"{source} has the directions {str(directions)[:80]}, not {wanted}")
+
+
+def _of_result(
+    result: Result, objectives: Sequence[Objective], source: str, target: dict[str, Any] | None
+) -> Reference:
+    theirs, ours = ([o.name for o in some] for some in (result.objectives, objectives))
+    if theirs != ours:
+        raise InputError(f"{source} has the objectives {', '.join(theirs)}, not {', '.join(ours)}")
+    _check_directions([o.direction for o in result.objectives], objectives, source)
+    if target is not None:
+        same_file = target.get("digest") and result.target.get("digest")
+        for key in ("digest" if same_file else "name", "horizon", "gamma", "arguments"):
+            its, wanted = (record.get(key) or None for record in (result.target, target))
+            if its != wanted:
+                raise InputError(f"{source} is for another problem: {key} {its}, not {wanted}")
+    points = _finite(maximised(result), objectives)
+    if len(points) == 0:
+        raise InputError(f"{source} has no points to measure against")
+    solved = result.method["name"] == "exact" and result.guarantee == "exact"
+    convex = solved and bool(result.method.get("convex"))
+    return Reference(points[nondominated(points)], "exact" if solved else "given", source, convex)
+
+
+def read_reference(
+    path: PathLike | Result | Reference | np.ndarray | Sequence[Sequence[float]],
+    objectives: Sequence[Objective],
+    target: dict[str, Any] | None = None,
+) -> Reference:
+    """A reference front from a file, a result, or rows in the objectives' own units.
+
+    A file is a result file, a CSV file, or JSON with `vertices` and, if it likes, `directions`.
+    With the record of a `target`, a result for another problem is refused.
+    """
+    if isinstance(path, Reference):
+        if path.points.shape[1:] != (len(objectives),):
+            raise InputError(f"the reference front does not have {len(objectives)} objectives")
+        return path
+    if isinstance(path, Result):
+        return _of_result(path, objectives, f"the result of {path.method['name']}", target)
+    if not isinstance(path, str | os.PathLike):
+        return _given(path, objectives, "the given front")
+    name = Path(path).name
+    if name.lower().endswith((".csv", ".tsv", ".txt")):
+        from mo_lss.reports.csv_fronts import read_front
+
+        return _given(read_front(path, objectives), objectives, name)
+    document = read_json(path, MAX_BYTES, MAX_DEPTH)
+    if isinstance(document, dict) and "format" in document:
+        return _of_result(from_document(document, path), objectives, name, target)
+    if not isinstance(document, dict) or "vertices" not in document:
+        raise InputError(f"{path} is neither a result file nor a front with 'vertices'")
+    if "directions" in document:
+        _check_directions(document["directions"], objectives, name)
+    return dataclasses.replace(_given(document["vertices"], objectives, name), convex=True)
+
+
+def _beats(points: np.ndarray, reference: Reference) -> bool:
+    """Whether a point lies beyond the reference's mixtures, or dominates an inexact point."""
+    points = epsilon.absent(points, reference.points)
+    if len(points) == 0:
+        return False
+    size = np.maximum(np.abs(reference.points).max(axis=0), 1e-9)
+    points, front = points / size, reference.points / size
+    if reference.kind != "exact" and beaten(front, points - _BEATING).any():
+        return True
+    return epsilon.convex_additive(front, points, floor=_BEATING) > _BEATING
+
+
+def _notes(result: Result, reference: Reference | None) -> list[str]:
+    points, notes = _finite(maximised(result), result.objectives), []
+    if result.reference_point is None:
+        notes.append(_NO_ORIGIN)
+    elif volumes.is_estimate(points, signs(result.objectives) * result.reference_point):
+        notes.append(_ESTIMATE)
+    if reference is None:
+        return notes
+    if (mixed := epsilon.mixed_signs(points, reference.points)).any():
+        names = [result.objectives[k].name for k in np.flatnonzero(mixed)]
+        notes.append(f"{_MIXED}{', '.join(names)}.")
+    if result.guarantee != "none" and _beats(points, reference):
+        meaning = (
+            "so one of the two is wrong, as a box may be with probability α"
+            if reference.kind == "exact"
+            else "so that is not the true front, and ε may flatter the result"
+        )
+        notes.append(f"{_BEATEN} ({reference.source}), {meaning}.")
+    return notes
+
+
+def scored(result: Result, reference: PathLike | Result | Reference | None = None) -> Result:
+    """`result` with the scores of its pessimistic corners, in place of any that it had.
+
+    Without a `reference`, the target's known front is used if it has one.
+    """
+    if reference is None:
+        front = known_reference(result.target, result.objectives)
+    else:
+        front = read_reference(reference, result.objectives, result.target)
+    ours = (_NO_ORIGIN, _ESTIMATE, _MIXED, _BEATEN)
+    kept = [note for note in result.notes if not note.startswith(ours)]
+    return dataclasses.replace(
+        result,
+        metrics=scores(maximised(result), result.objectives, result.reference_point, front),
+        reference=front and {"kind": front.kind, "source": front.source},
+        notes=(*kept, *_notes(result, front)),
+    )
