@@ -1,0 +1,93 @@
+"""PRISM files, which Storm converts to JANI."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from mo_lss_envs.errors import InputError, ModelError
+from mo_lss_envs.jani.document import MAX_BYTES, MAX_JSON_DEPTH, plain
+from mo_lss_envs.jani.property_text import Names
+from mo_lss_envs.text import read_json, read_text
+
+MAX_PRISM_BYTES = 2**22
+MAX_SECONDS = 30
+
+
+def read_source(path: Path) -> str:
+    """A PRISM file's text without its comments, on the same lines."""
+    text = read_text(path, MAX_PRISM_BYTES, fallback="cp1252").replace("\xa0", " ")
+    text = re.sub(r'("[^"\n]*")|//[^\n]*', lambda match: match[1] or "", text)
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    return "\n".join(line.rstrip() for line in text.rstrip().split("\n")) + "\n"
+
+
+def _one_line(error: str, output: str) -> str:
+    """What Storm raised, led by the more exact cause that it may have printed before."""
+    logged = re.findall(r"^ERROR \([^)]*\): (.*)", output, re.MULTILINE)
+    error = re.sub(r"^\w+Exception: ", "", error)
+    if logged and not error.startswith(logged[0][:40]):
+        error = f"{logged[0]} {error}"
+    error = re.sub(r"Parsing error at (\d+):(\d+): *", r"line \1, column \2: ", error)
+    error = re.sub(r"(Parsing error|Error) in (file )?'?model\.prism'?[,:] *", "", error)
+    return plain(re.sub(r"\n\s*\^\s*$", "", error), 300)
+
+
+def _run_storm(text: str) -> tuple[Any, dict[str, Any]]:
+    script = Path(__file__).with_name("storm_export.py")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "model.prism").write_text(text, encoding="utf-8")
+        try:
+            # -P keeps this package's modules from hiding others of the same name.
+            command = [sys.executable, "-P", str(script)]
+            done = subprocess.run(
+                command,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=MAX_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise ModelError(f"Storm did not convert it within {MAX_SECONDS} s") from None
+        if not (folder / "report.json").exists():
+            raise ModelError(
+                f"Storm crashed on it (exit status {done.returncode}); look for a division by "
+                "zero or a very deeply nested expression"
+            )
+        report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
+        if "error" in report:
+            output = (done.stdout + done.stderr).decode(errors="replace")
+            raise ModelError(_one_line(report["error"], output))
+        try:
+            return read_json(folder / "model.jani", MAX_BYTES, MAX_JSON_DEPTH), report
+        except InputError as error:
+            raise ModelError(str(error).replace(str(folder / "model.jani"), "as JANI it")) from None
+
+
+def convert(text: str) -> tuple[Any, Names]:
+    """The JANI model of a PRISM text, and what its labels and rewards are called there."""
+    if importlib.util.find_spec("stormpy") is None:
+        raise ModelError(
+            "PRISM files need stormpy: pip install 'mo-lss[prism]' (JANI files need nothing more)"
+        )
+    model, report = _run_storm(text)
+    for function in model.get("functions", []):
+        if function["type"] == "int":  # Storm takes a quotient of integers for an integer
+            function["type"] = "real"
+    # Storm renames those whose names are taken, but declares them in the order of the file.
+    transient = [v for v in model.get("variables", []) if v.get("transient")]
+    labels = [v["name"] for v in transient if v["type"] == "bool"]
+    rewards = [v["name"] for v in transient if v["type"] != "bool"]
+    return model, Names(
+        dict(zip(report["labels"], labels, strict=True)),
+        dict(zip(report["rewards"], rewards, strict=True)),
+        model["type"] == "dtmc",
+    )

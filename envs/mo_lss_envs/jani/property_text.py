@@ -1,0 +1,369 @@
+"""A parser for properties as PRISM and Storm write them. It gives JANI's properties."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+from mo_lss_envs.errors import InputError
+from mo_lss_envs.jani.document import MAX_DEPTH, listing, quote
+
+MAX_LENGTH = 2**18
+MAX_NESTING = 60
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|//[^\n]*)
+    |(?P<number>(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<name>[^\W\d]\w*)
+    |(?P<string>"[^"\n]*")
+    |(?P<symbol><=>|=>|<=|>=|!=|.)""",
+    re.VERBOSE,
+)
+#: Each infix operator's strength and JANI name.
+_INFIX = {
+    "=>": (1, "⇒"),
+    "<=>": (2, "="),
+    "|": (3, "∨"),
+    "&": (4, "∧"),
+    "=": (6, "="),
+    "!=": (6, "≠"),
+    "<": (7, "<"),
+    "<=": (7, "≤"),
+    ">": (7, ">"),
+    ">=": (7, "≥"),
+    "+": (8, "+"),
+    "-": (8, "-"),
+    "*": (9, "*"),
+    "/": (9, "/"),
+    "%": (9, "%"),
+    "^": (10, "pow"),
+}
+_NOT, _MINUS = 5, 11
+_TWO_OR_MORE = ("min", "max")
+_TWO = {"pow": "pow", "mod": "%", "log": "log"}
+_OPERATOR = re.compile("[PRT](min|max)?")
+_TYPES = {"int": "int", "double": "real", "bool": "bool"}
+
+
+@dataclass
+class Names:
+    """The JANI variables behind a model's labels and rewards."""
+
+    labels: dict[str, str]
+    rewards: dict[str, str]
+    chain: bool
+
+
+@dataclass
+class Statement:
+    """One property of a text. It is only parsed if it is chosen."""
+
+    name: str | None
+    start: int
+    end: int
+    multi: bool
+
+
+@dataclass
+class _Token:
+    kind: str
+    text: str
+    at: int
+
+
+def _binary(op: str, left: Any, right: Any) -> dict[str, Any]:
+    return {"op": op, "left": left, "right": right}
+
+
+class PropertyText:
+    """The properties in a text, and the constants and labels that it declares.
+
+    Attributes:
+        statements: The properties.
+        declarations: JANI's "constants" and "functions", to add to the model's.
+    """
+
+    def __init__(self, text: str, source: str, names: Names) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"{source} is longer than the limit of {MAX_LENGTH:,} characters")
+        self.text, self.source, self.names = re.sub("[“”„]", '"', text), source, names
+        matches = (m for m in _TOKEN.finditer(self.text) if m.lastgroup != "skip")
+        self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in matches]
+        self.tokens += [_Token("end", "", len(text))] * 3
+        self.position = self.depth = 0
+        self.labels: dict[str, Any] = dict(names.labels)
+        self.statements: list[Statement] = []
+        self.declarations: dict[str, list[Any]] = {"constants": [], "functions": []}
+        while self.next.kind != "end":
+            if self.take("const"):
+                self._constant()
+            elif self.take("label"):
+                self._label()
+            elif not self.take(";", ","):
+                self._statement()
+
+    @property
+    def next(self) -> _Token:
+        """The token that is not yet taken."""
+        return self.tokens[self.position]
+
+    def error(self, problem: str) -> InputError:
+        """The error for a problem at the next token."""
+        at = self.next.at
+        line = f"line {self.text.count(chr(10), 0, at) + 1}, " if "\n" in self.text else ""
+        column = at - self.text.rfind("\n", 0, at)
+        return InputError(f"{self.source}, {line}column {column}: {problem}")
+
+    def expected(self, what: str) -> InputError:
+        """The error for a token other than `what`."""
+        found = quote(self.next.text) if self.next.text else "the end"
+        return self.error(f"expected {what}, not {found}")
+
+    def take(self, *texts: str) -> str:
+        """The next token if it is one of these, or else the empty string."""
+        if self.next.text not in texts:
+            return ""
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def need(self, text: str) -> None:
+        """Take a token that must come next."""
+        if not self.take(text):
+            raise self.expected(f"'{text}'")
+
+    def word(self, kind: str) -> str:
+        """The name or the string that must come next."""
+        if self.next.kind != kind:
+            raise self.expected("a name" + " in double quotes" * (kind == "string"))
+        return self.take(self.next.text).strip('"')
+
+    def _constant(self) -> None:
+        constant = {"type": _TYPES[self.take(*_TYPES) or "int"], "name": self.word("name")}
+        self.declarations["constants"].append(
+            constant | ({"value": self.expression()} if self.take("=") else {})
+        )
+
+    def _label(self) -> None:
+        name = self.word("string")
+        self.need("=")
+        function = f'"{name}"'
+        self.declarations["functions"].append(
+            {"name": function, "type": "bool", "parameters": [], "body": self.expression()}
+        )
+        self.labels[name] = {"op": "call", "function": function, "args": []}
+
+    def _statement(self) -> None:
+        name = None
+        if self.next.kind == "string" and self.tokens[self.position + 1].text == ":":
+            name = self.word("string")
+            self.need(":")
+        start, depth = self.position, 0
+        while self.next.kind != "end" and self.next.text != ";":
+            token = self.take(self.next.text)
+            depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+            gap = self.text[self.tokens[self.position - 1].at : self.next.at]
+            if depth <= 0 and token in (")", "]") and ("\n" in gap or self.next.text == ","):
+                break
+        multi = any(token.text == "multi" for token in self.tokens[start : self.position])
+        self.statements.append(Statement(name, start, self.position, multi))
+
+    def parse(self, statement: Statement) -> Any:
+        """One of the properties."""
+        self.position = statement.start
+        if self.take("filter"):
+            self.need("(")
+            function = self.word("name")
+            self.need(",")
+            values = self._objectives()
+            if not (self.take(",") and self.take('"init"')):
+                raise self.error('only a filter over "init" is supported')
+            self.need(")")
+            result = {
+                "op": "filter",
+                "fun": function,
+                "values": values,
+                "states": {"op": "initial"},
+            }
+        else:
+            result = self._objectives()
+        if self.position != statement.end:
+            raise self.expected("the end of the property")
+        return result
+
+    def _objectives(self) -> Any:
+        if not self.take("multi"):
+            return self._objective()
+        self.need("(")
+        entries = [self._objective()]
+        while self.take(","):
+            entries.append(self._objective())
+        self.need(")")
+        return {"op": "Multi", "properties": entries}
+
+    def _reward_name(self) -> tuple[str, dict[str, Any]]:
+        rewards = self.names.rewards
+        if self.take("{"):
+            name = self.next.text.strip('"')
+            if self.next.kind == "number" and name.isdigit() and len(name) < 9:
+                name = dict(enumerate(rewards, 1)).get(int(name), name)
+            if name not in rewards:
+                raise self.error(f"unknown reward {quote(name)}; there are: {listing(rewards)}")
+            self.take(self.next.text)
+            self.need("}")
+        elif len(rewards) == 1:
+            (name,) = rewards
+        else:
+            raise self.error(f'name a reward, as in R{{"name"}}; there are: {listing(rewards)}')
+        return name or "reward", {"exp": rewards[name], "x-named": True}
+
+    def _objective(self) -> dict[str, Any]:
+        if re.fullmatch("(LRA|S)(min|max)?|A|E|quantile|multilex", self.next.text):
+            raise self.error(f"the operator {quote(self.next.text)} is not supported")
+        if not _OPERATOR.fullmatch(self.next.text):
+            raise self.expected('an objective such as Pmax=? [F "goal"] or R{"cost"}min=? [C]')
+        operator = self.word("name")
+        kind, direction = operator[0], operator[1:]
+        name, reward = "steps", {"exp": 1, "accumulate": ["steps"]}
+        if kind == "R":
+            name, reward = self._reward_name()
+        direction = direction or self.take("min", "max")
+        if self.next.text in ("<", "<=", ">", ">="):
+            raise self.error(f"thresholds are not supported; ask for {kind}max=? or {kind}min=?")
+        if not (direction or self.names.chain):
+            raise self.error(f"an MDP needs a direction: write {kind}max or {kind}min")
+        for text in "=?[":
+            self.need(text)
+        start = self.next.at
+        if kind == "P":
+            result = {"op": f"P{direction or 'max'}", "exp": self._path()}
+            name = self.text[start : self.next.at].replace('"', "")
+        else:
+            result = {"op": f"E{direction or 'max'}", **reward, **self._duration()}
+        self.need("]")
+        return {**result, "x-name": name}
+
+    def _duration(self) -> dict[str, Any]:
+        if self.take("C"):
+            return {"step-instant": self.expression(8)} if self.take("<=") else {}
+        if not self.take("F"):
+            raise self.error(f"{quote(self.next.text)} is not supported here, only C, C<=k and F")
+        if self._bounds():
+            raise self.error("a reward until a goal with a bound is not supported")
+        return {"reach": self.expression()}
+
+    def _path(self) -> dict[str, Any]:
+        hold = True
+        if self.next.text == "G":
+            raise self.error("'G' is not supported; optimise F !φ the other way instead")
+        if not self.take("F"):
+            hold = self.expression()
+            if self.next.text in ("W", "R"):
+                raise self.error(f"the path operator {quote(self.next.text)} is not supported")
+            self.need("U")
+        path = {"op": "U", "left": hold, **self._bounds(), "right": self.expression()}
+        if self.next.text in ("U", "W", "R"):
+            raise self.error("nested path operators are not supported")
+        return path
+
+    def _bounds(self) -> dict[str, Any]:
+        bounds: dict[str, Any] = {}
+        if braced := self.take("^"):
+            self.need("{")
+        while True:
+            if braced:
+                self.take("steps", "rew")
+            if self.next.text == "{":
+                reward = self._reward_name()[1]
+                bounds.setdefault("reward-bounds", []).append(reward | {"bounds": self._interval()})
+            elif bounds or braced or self.next.text in ("<", "<=", ">", ">=", "=", "["):
+                if "step-bounds" in bounds:
+                    raise self.error("two step bounds are not supported; write [a,b]")
+                bounds["step-bounds"] = self._interval()
+            if not (bounds and self.take(",")):
+                break
+        if braced:
+            self.need("}")
+        return bounds
+
+    def _interval(self) -> dict[str, Any]:
+        if self.take("["):
+            lower = self.expression()
+            self.need(",")
+            interval = {"lower": lower, "upper": self.expression()}
+            self.need("]")
+            return interval
+        if not (relation := self.take("<", "<=", ">", ">=", "=")):
+            raise self.expected("a bound such as <=10")
+        value = self.expression(8)
+        if relation == "=":
+            return {"lower": value, "upper": value}
+        side = "upper" if "<" in relation else "lower"
+        return {side: value, f"{side}-exclusive": "=" not in relation}
+
+    def expression(self, strength: int = 0) -> Any:
+        """An expression whose outermost operator binds at least this strongly."""
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.error(f"nested deeper than the limit of {MAX_NESTING} levels")
+        left, length = self._operand(), 0
+        while (infix := _INFIX.get(self.next.text)) and infix[0] >= strength:
+            if (length := length + 1) > MAX_DEPTH:
+                raise self.error(f"more than the limit of {MAX_DEPTH} operators in a row")
+            rightwards = self.take(self.next.text) in ("=>", "^")
+            left = _binary(infix[1], left, self.expression(infix[0] + (not rightwards)))
+        if strength == 0 and self.take("?"):
+            then = self.expression()
+            self.need(":")
+            left = {"op": "ite", "if": left, "then": then, "else": self.expression()}
+        self.depth -= 1
+        return left
+
+    def _operand(self) -> Any:
+        token = self.next
+        if self.take("!"):
+            return {"op": "¬", "exp": self.expression(_NOT)}
+        if self.take("-"):
+            return _binary("-", 0, self.expression(_MINUS))
+        if self.take("("):
+            inner = self.expression()
+            if self.next.text == "U":
+                raise self.error("path operators in parentheses are not supported")
+            self.need(")")
+            return inner
+        if token.kind == "string":
+            if token.text[1:-1] not in self.labels:
+                known = listing(self.labels)
+                raise self.error(f"unknown label {quote(token.text[1:-1])}; there are: {known}")
+            return self.labels[self.word("string")]
+        if token.kind == "number":
+            self.take(token.text)
+            return (
+                int(token.text)
+                if token.text.isdigit() and len(token.text) < 40
+                else float(token.text)
+            )
+        if token.kind != "name":
+            raise self.expected("an expression")
+        after = "".join(later.text for later in self.tokens[self.position + 1 : self.position + 3])
+        if token.text in ("F", "G", "X") or (_OPERATOR.fullmatch(token.text) and after == "=?"):
+            raise self.error(f"the operator {quote(token.text)} is not supported here")
+        name = self.word("name")
+        if name in (*_TWO_OR_MORE, *_TWO, "floor", "ceil", "round") and self.take("("):
+            return self._function(name)
+        return {"true": True, "false": False}.get(name, name)
+
+    def _function(self, name: str) -> Any:
+        args = [self.expression()]
+        while len(args) < MAX_DEPTH and self.take(","):
+            args.append(self.expression())
+        size = 2 if name in _TWO else max(len(args), 2) if name in _TWO_OR_MORE else 1
+        if len(args) != size:
+            raise self.error(f"{name} takes {size} argument{'s' * (size > 1)}, not {len(args)}")
+        self.need(")")
+        if name == "round":
+            return {"op": "floor", "exp": _binary("+", args[0], 0.5)}
+        if size == 1:
+            return {"op": name, "exp": args[0]}
+        return reduce(lambda left, right: _binary(_TWO.get(name, name), left, right), args)

@@ -1,0 +1,38 @@
+"""A script: convert the PRISM file `model.prism` in the working folder to `model.jani`.
+
+It runs in a process of its own, because Storm prints to standard output and can crash. It writes
+`report.json`, which holds the names of the labels and rewards, or else an error.
+"""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+
+def _convert() -> dict[str, Any]:
+    import stormpy
+
+    program = stormpy.parse_prism_program("model.prism", prism_compatibility=True, simplify=False)
+    kind = program.model_type.name.lower()
+    if kind not in ("mdp", "dtmc"):
+        return {"error": f"the model type '{kind}' is not supported, only mdp and dtmc"}
+    # make_standard_jani_compliant is not called: it would move state rewards onto the edges, and
+    # so drop those of deadlocks. The reader accepts Storm's assignments on edges instead.
+    model, _ = program.substitute_formulas().to_jani([])
+    stormpy.io.export_jani_to_file("model.jani", model, [], compact=True)
+    return {
+        "labels": [label.name for label in program.labels],
+        "rewards": [reward.name for reward in program.reward_models],
+    }
+
+
+if __name__ == "__main__":
+    try:
+        report = _convert()
+    except ImportError as error:
+        report = {"error": f"stormpy cannot be loaded: {error}"}
+    except Exception as error:  # whatever Storm raises, it is about the file
+        report = {"error": str(error)}
+    Path("report.json").write_text(json.dumps(report), encoding="utf-8")
