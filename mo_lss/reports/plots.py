@@ -15,12 +15,7 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.methods import Method, by_method, one_line
-from mo_lss.reports.problems import (
-    check_one_problem,
-    conditions,
-    given_reference,
-    shipped_reference,
-)
+from mo_lss.reports.problems import check_one_problem, conditions, fixed_reference, is_solved
 from mo_lss.reports.series import COLOURS, axis_label, corners, hull_line, limits
 from mo_lss.results import Result, signs
 from mo_lss_envs.model import Objective
@@ -288,7 +283,9 @@ def plot(
     check_plot_path(out)
     found = collect(results)
     check_one_problem(found, "a plot shows results of one target")
-    front = shipped_reference(found) if reference is None else given_reference(reference, found)
+    front = fixed_reference(found, reference)
+    if reference is None and any(map(is_solved, found)):
+        front = None  # It is drawn as one of the results.
     if title is None:
         title = f"{found[0].target['name']} ({conditions(found[0])})"
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
+import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mo_lss.errors import InputError
+from mo_lss.fronts.references import Reference, known_reference
 from mo_lss.reports.methods import canonical, shown
 from mo_lss.results import Result
-
-if TYPE_CHECKING:
-    from mo_lss.fronts.references import Reference
+from mo_lss.scoring import read_reference
 
 
 def _arguments(result: Result) -> dict[str, Any]:
@@ -60,24 +59,21 @@ def check_one_problem(results: Sequence[Result], why: str) -> None:
             raise InputError(f"{why}, but these are of {names[0]} with different {what}")
 
 
-def given_reference(reference: Any, results: Sequence[Result]) -> Reference:
-    """The front that a user gave for one problem's results, as a path or a `Reference`."""
-    from mo_lss.fronts.references import Reference
-    from mo_lss.scoring import read_reference
-
+def fixed_reference(results: Sequence[Result], given: Any) -> Reference | None:
+    """For one problem's results: the `given` front, else the known one, else the exact solver's."""
     objectives = results[0].objectives
-    if isinstance(reference, str | os.PathLike):
-        return read_reference(reference, objectives)
-    if not isinstance(reference, Reference):
-        raise InputError(f"a reference front is a file's path, not {type(reference).__name__}")
-    if reference.points.shape[1:] != (len(objectives),):
-        raise InputError(f"the reference front needs {len(objectives)} objectives")
-    return reference
+    target = min(results, key=lambda result: result.target.get("kind") == "object").target
+    if given is not None:
+        return read_reference(given, objectives, target)
+    if known := known_reference(target, objectives):
+        return known
+    solved = [result for result in results if is_solved(result) and result.points]
+    if not solved:
+        return None
+    fullest = max(solved, key=lambda result: len(result.points))
+    return dataclasses.replace(read_reference(fullest, objectives), source="mo-lss exact")
 
 
-def shipped_reference(results: Sequence[Result]) -> Reference | None:
-    """The front that mo-lss knows for one problem's results, if any."""
-    from mo_lss.fronts.references import known_reference
-
-    by_name = min(results, key=lambda result: result.target.get("kind") == "object")
-    return known_reference(by_name.target, by_name.objectives)
+def is_solved(result: Result) -> bool:
+    """Whether the exact solver made a result."""
+    return result.method["name"] == "exact" and result.guarantee == "exact"

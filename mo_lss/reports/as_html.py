@@ -1,0 +1,115 @@
+"""A leaderboard as one sortable page that loads nothing else."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import html
+from collections.abc import Sequence
+
+from mo_lss.reports.methods import one_line
+from mo_lss.reports.sketches import figure
+from mo_lss.reports.tables import KEY, Cell, Column, Table
+
+_STYLE = """
+body{font:15px/1.45 system-ui,sans-serif;color:#222;background:#fff;margin:2em auto;
+max-width:96em;padding:0 1.5em}
+h1{font-size:1.7em;margin:0}h2{font-size:1.2em;margin:2em 0 .2em;overflow-wrap:anywhere}
+p{color:#555;margin:.4em 0;max-width:70em}a{color:#0063a0}
+nav{columns:17em;margin:1em 0;font-size:.9em}nav a{display:block;overflow-wrap:anywhere}
+.wide{overflow-x:auto;margin:.6em 0}
+table{border-collapse:collapse;font-size:.87em;font-variant-numeric:tabular-nums;
+border-block:2px solid #333}
+th,td{padding:.3em .55em;text-align:right;white-space:nowrap}.t{text-align:left}
+th{border-bottom:1px solid #333}td{vertical-align:top}
+td small{display:block;color:#666;font-size:.85em;line-height:1}
+th button{all:unset;cursor:pointer}th button:focus-visible{outline:2px solid #0072b2}
+th[aria-sort]{background:#e4f0f8}
+th[aria-sort=ascending] button::after{content:" ▲"}
+th[aria-sort=descending] button::after{content:" ▼"}
+tbody tr:hover{background:#f3f6f8}
+tr.uncertified,tr.asymptotic{background:#fdf1e3;font-style:italic}
+figure{margin:.8em 0;display:flex;flex-wrap:wrap;gap:.5em}
+figcaption ul{list-style:none;margin:.5em;padding:0;font-size:.87em}
+figcaption i{display:inline-block;width:1.6em;border-top:3px solid;margin:0 .5em .25em 0}
+i.uncertified,i.asymptotic{border-top-style:dotted}i.reference{border-top-width:1px}
+svg{max-width:100%;height:auto}svg path{fill:none;stroke:currentColor}
+svg text{font-size:22px;text-anchor:middle;fill:#333}svg .y{text-anchor:end}
+svg .grid{stroke:#ececec;stroke-width:2}svg .axis{stroke:#333;stroke-width:2}
+svg .box{fill:currentColor;fill-opacity:.14;stroke-opacity:.6}svg .hull{stroke-width:3}
+svg .dot{stroke-width:11;stroke-linecap:round}svg .small{stroke-width:6}
+.reference .hull{stroke-width:1.5}.reference .dot{stroke-width:5;stroke-linecap:square}
+.uncertified .hull,.asymptotic .hull{stroke-dasharray:3 7}
+"""
+_SCRIPT = """
+for (const head of document.querySelectorAll("th")) head.addEventListener("click", () => {
+  const was = head.getAttribute("aria-sort"), text = head.classList.contains("t");
+  const down = was ? was === "ascending" : "down" in head.dataset;
+  for (const other of head.parentNode.cells) other.removeAttribute("aria-sort");
+  head.setAttribute("aria-sort", down ? "descending" : "ascending");
+  const key = (row) => {
+    const cell = row.cells[head.cellIndex];
+    return text ? cell.textContent : parseFloat(cell.dataset.v);
+  };
+  const body = head.closest("table").tBodies[0];
+  body.append(...[...body.rows].sort((p, q) => {
+    const a = key(p), b = key(q);
+    if (Number.isNaN(a) || Number.isNaN(b)) return Number.isNaN(a) - Number.isNaN(b);
+    const order = text ? a.localeCompare(b, "en", {numeric: true}) : (a > b) - (a < b);
+    return down ? -order : order;
+  }));
+});
+"""
+_PLOT_KEY = (
+    "Click a heading to sort. Plots show each method's median seed, thinned: means as dots, "
+    "confidence boxes, and the hull of the pessimistic corners. An open side runs to the edge."
+)
+
+
+def _text(text: str) -> str:
+    return html.escape(one_line(text))
+
+
+def _heading(column: Column) -> str:
+    marks = ("" if column.numeric else ' class="t"') + (" data-down" if column.better > 0 else "")
+    return f'<th scope="col"{marks}><button>{_text(str(column))}</button></th>'
+
+
+def _cell(cell: Cell, column: Column) -> str:
+    marks = "" if column.numeric else ' class="t"'
+    if cell.value is not None:
+        marks += f' data-v="{cell.value:.10g}"'.replace("inf", "Infinity")
+    spread = f" <small>± {cell.spread}</small>" if cell.spread else ""
+    return f"<td{marks}>{_text(cell.text)}{spread}</td>"
+
+
+def _section(index: int, table: Table) -> str:
+    lines = []
+    for k, row in enumerate(table.rows):
+        standing = table.board.rows[k].method.standing if table.board else "certified"
+        lines.append(f'<tr class="{standing}">{"".join(map(_cell, row, table.columns))}</tr>\n')
+    return (
+        f'<section id="t{index}"><h2>{_text(table.title)}</h2><p>{_text(table.caption)}</p>\n'
+        f'<div class="wide"><table><thead><tr>{"".join(map(_heading, table.columns))}</tr></thead>'
+        f"<tbody>\n{''.join(lines)}</tbody></table></div>\n"
+        f"{''.join(f'<p>{_text(note)}</p>' for note in table.notes)}"
+        f"{figure(table.board) if table.board else ''}</section>\n"
+    )
+
+
+def page(tables: Sequence[Table]) -> str:
+    """The whole document."""
+    digest = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
+    links = "".join(f'<a href="#t{k}">{_text(t.title)}</a>' for k, t in enumerate(tables))
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        f'<meta name="viewport" content="width=device-width,initial-scale=1">\n'
+        f'<title>Leaderboard</title><link rel="icon" href="data:,"><style>{_STYLE}</style></head>\n'
+        f"<body><h1>Leaderboard</h1><p>{_text(KEY)}</p><p>{_text(_PLOT_KEY)}</p>\n"
+        f"{f'<nav>{links}</nav>' if len(tables) > 3 else ''}\n"
+        f"{''.join(_section(k, table) for k, table in enumerate(tables))}"
+        f"<script>{_SCRIPT}</script></body></html>\n"
+    )

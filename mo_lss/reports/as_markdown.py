@@ -1,0 +1,37 @@
+"""A leaderboard in GitHub's Markdown, aligned so that it also reads well as it is."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from mo_lss.reports.methods import one_line
+from mo_lss.reports.tables import KEY, Table
+
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+# An underscore inside a word starts no emphasis, and brackets alone make no link.
+_SPECIAL = re.compile(r"[&<>\\`*|~#$]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[:])|\[(?=[\^!])")
+
+
+def _escaped(text: str) -> str:
+    return _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), one_line(text))
+
+
+def _grid(table: Table) -> str:
+    lines = [[_escaped(str(column)) for column in table.columns]]
+    lines += [[_escaped(str(cell)) for cell in row] for row in table.rows]
+    padded = []
+    for column, texts in zip(table.columns, zip(*lines, strict=True), strict=True):
+        width = max(4, *map(len, texts))
+        head, *body = (text.rjust(width) if column.numeric else text.ljust(width) for text in texts)
+        padded.append([head, "-" * (width - 1) + (":" if column.numeric else "-"), *body])
+    return "\n".join(f"| {' | '.join(line)} |" for line in zip(*padded, strict=True))
+
+
+def markdown(tables: Sequence[Table]) -> str:
+    """A section for each table, and the key."""
+    blocks = ["# Leaderboard"]
+    for table in tables:
+        blocks += [f"## {_escaped(table.title)}", _escaped(table.caption), _grid(table)]
+        blocks += map(_escaped, table.notes)
+    return "\n\n".join([*blocks, KEY]) + "\n"
