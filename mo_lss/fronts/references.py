@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,7 +22,7 @@ _SOLVER = "mo-lss exact"
 _PUBLISHED = {
     "deep-sea-treasure-v0": ("exact", 19, None),
     "deep-sea-treasure-concave-v0": ("exact", 19, None),
-    "deep-sea-treasure-mirrored-v0": ("exact", 100, None),
+    "deep-sea-treasure-mirrored-v0": ("exact", 19, None),
     "fruit-tree-v0": ("exact", 6, None),
     "resource-gathering-v0": ("approximate", 100, 100),
     "minecart-v0": ("approximate", 1000, 1000),
@@ -110,11 +111,12 @@ def _fruit_tree(objectives: int, depth: int, horizon: int | None, gamma: float) 
     return Reference(leaves * gamma ** (depth - 1), "exact" if listed else "approximate", source)
 
 
-def published_front(name: str, gamma: float, **arguments: Any) -> np.ndarray:
+def _published_front(name: str, gamma: float, arguments: dict[str, Any]) -> np.ndarray:
     """The non-dominated points of an MO-Gymnasium environment's `pareto_front`."""
     import mo_gymnasium
 
-    env: Any = mo_gymnasium.make(name, **arguments).unwrapped
+    with warnings.catch_warnings(action="ignore"):
+        env: Any = mo_gymnasium.make(name, **arguments).unwrapped
     points = np.array(env.pareto_front(gamma), dtype=float)
     if gamma == 1 and _PUBLISHED[name][0] == "exact":
         points = points.astype(np.float32).astype(float)  # as the environment pays them
@@ -125,7 +127,5 @@ def _published(name: str, horizon: int | None, gamma: float, depth: int | None) 
     kind, least, most = _PUBLISHED[name]
     if horizon is not None and not (depth or least) <= horizon <= (most or horizon):
         return None
-    stored = shipped("minecart").get(name, {}).get(repr(gamma))
-    arguments = {"depth": depth} if depth else {}
-    points = published_front(name, gamma, **arguments) if stored is None else np.array(stored)
+    points = _published_front(name, gamma, {"depth": depth} if depth else {})
     return Reference(points, kind, "MO-Gymnasium's published front")

@@ -12,5 +12,5 @@ FOLDER = Path(__file__).parent / "data"
 
 @cache
 def shipped(name: str) -> dict[str, Any]:
-    """The content of `instances`, `minecart` or `weights`."""
+    """The content of `instances` or `weights`."""
     return json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))

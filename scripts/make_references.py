@@ -1,0 +1,68 @@
+#!/usr/bin/env python
+"""Write the reference fronts and the utility weights that ship in mo_lss/fronts/data."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import Any
+
+from mo_lss.errors import InputError
+from mo_lss.files import write_atomically
+from mo_lss.fronts.shipped import FOLDER, shipped
+from mo_lss.fronts.utility import riesz_weights
+from mo_lss.solving import exact
+from mo_lss_envs.catalogue import FILE_INSTANCES, INSTANCES
+
+#: The fruit trees' fronts have a closed form, so they need no file.
+SOLVED = ["example", *(name for name in INSTANCES if not name.startswith("fruit_tree"))]
+MAX_STATES = 12_000_000
+WEIGHTED_OBJECTIVES = range(2, 7)
+
+
+def write(name: str, entries: dict[str, Any]) -> None:
+    """Save a data file with a line for each entry."""
+    lines = (
+        f'"{key}":{json.dumps(entries[key], separators=(",", ":"))}' for key in sorted(entries)
+    )
+    write_atomically(FOLDER / f"{name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def solve(name: str, models: str | None, workers: int | None) -> dict[str, Any]:
+    """One instance's entry, to twelve digits."""
+    result = exact(name, models=models, max_states=MAX_STATES, workers=workers)
+    cost = result.cost
+    print(
+        f"{name}: {len(result.points)} points, {cost['states']:,} states, {cost['seconds']:.1f} s"
+    )
+    entry = {
+        "horizon": result.target["horizon"],
+        "digest": result.target.get("digest"),
+        "directions": [objective.direction for objective in result.objectives],
+        "convex": result.method["convex"],
+        "points": [[float(f"{x:.12g}") for x in point.mean] for point in result.points],
+    }
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="instances, or 'weights'; by default everything")
+    parser.add_argument("--models", help="the folder of the model-checking instances' files")
+    parser.add_argument("--workers", type=int, help="threads; by default one for each core")
+    options = parser.parse_args()
+    names = options.names or ["weights", *SOLVED, *(FILE_INSTANCES if options.models else ())]
+    instances = dict(shipped("instances"))
+    for name in names:
+        if name == "weights":
+            write(name, {str(d): riesz_weights(d).tolist() for d in WEIGHTED_OBJECTIVES})
+            continue
+        try:
+            instances[name] = solve(name, options.models, options.workers)
+        except InputError as error:
+            parser.exit(2, f"{error}\n")
+        write("instances", instances)
+
+
+if __name__ == "__main__":
+    main()
