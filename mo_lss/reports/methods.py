@@ -65,6 +65,10 @@ def shown(value: Any) -> str:
 def settings(result: Result) -> dict[str, str]:
     """All that makes a result's method what it is, but for its name and seed."""
     found = {**result.method, "alpha": result.alpha}
+    if result.guarantee != "none":
+        found["bounds"] = ",".join(
+            f"{o.total[0]:.10g}:{o.total[1]:.10g}" for o in result.objectives
+        )
     return {k: shown(x) for k, x in found.items() if k not in _INCIDENTAL and x is not None}
 
 

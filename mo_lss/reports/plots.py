@@ -151,8 +151,8 @@ def _draw_panel(
     for front in fronts:
         _draw_boxes(axes, front, pair, view[:, pair], dense)
         _draw_front(axes, front, pair, two, view[:, pair], len(fronts) == 1)
-        dots = front.style | {"linestyle": "none", "markersize": scale * _marker_size(count)}
-        axes.plot(*front.mean[:, pair].T, **dots, zorder=4, rasterized=dense)
+        (dots,) = axes.plot(*front.mean[:, pair].T, **front.style, zorder=4, rasterized=dense)
+        dots.set(linestyle="none", markersize=scale * _marker_size(count))
     axes.set(xlim=view[:, pair[0]], ylim=view[:, pair[1]])
     if count == 0:
         axes.text(0.5, 0.5, "no points", ha="center", color="grey", transform=axes.transAxes)
@@ -168,7 +168,7 @@ def _draw_strip(axes: Axes, fronts: Sequence[_Front], truth: np.ndarray, view: n
         mean, low, high = (np.hstack([x, 0 * half + height + offset]) for x, offset in sides)
         band = _Front(mean, low, high, front.style, False)
         _draw_boxes(axes, band, [0, 1], np.c_[view, [-1, len(fronts)]], False)
-        axes.plot(*mean.T, **front.style | {"linestyle": "none"})
+        axes.plot(*mean.T, **front.style)[0].set_linestyle("none")
     axes.set(xlim=view[:, 0], ylim=(len(fronts), -1), yticks=[])
 
 
@@ -179,7 +179,8 @@ def _legend_entries(
     from matplotlib.patches import Patch
 
     def line(**style: Any) -> Line2D:
-        return Line2D([], [], **{"markersize": 4.5, "linewidth": 1.2} | style)
+        style = {"markersize": 4.5, "linewidth": 1.2, **style}
+        return Line2D([], [], **style)
 
     entries: list[tuple[Any, str]] = []
     for index, (method, results) in enumerate(methods.items()):

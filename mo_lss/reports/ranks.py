@@ -55,7 +55,8 @@ def mean_ranks(contests: Sequence[dict[Method, float]], size: int) -> dict[Metho
 
 def _varying(method: Method, boards: Sequence[Board]) -> list[str]:
     found = [settings(row.results[0]) for b in boards for row in b.rows if row.method == method]
-    return sorted(key for key in set().union(*found) if len({x.get(key) for x in found}) > 1)
+    keys = set().union(*found) - {"bounds", "memory"}  # Their defaults are each target's own.
+    return sorted(key for key in keys if len({x.get(key) for x in found}) > 1)
 
 
 def _league(members: set[Method], boards: Sequence[Board]) -> League:

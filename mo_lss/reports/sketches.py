@@ -60,7 +60,7 @@ class _Panel:
         (left, bottom), (right, top) = self.start, self.end
         grid, labels = "", ""
         for k in (0, 1):
-            for tick in _ticks(*self.view[:, k], most=self.size[k] // (150, 100)[k] + 1):
+            for tick in _ticks(self.view[0, k], self.view[1, k], self.size[k] // (150, 100)[k] + 1):
                 x, y = self.pixels(np.array([tick, tick]))
                 grid += f"M{x} {top}V{bottom}" if k == 0 else f"M{left} {y}H{right}"
                 place = f'x="{x}" y="{bottom + 30}"'

@@ -1,0 +1,236 @@
+import csv
+import io
+import math
+import re
+import shutil
+import subprocess
+from html import unescape
+
+import numpy as np
+import pytest
+from markdown_it import MarkdownIt
+from scipy.stats import rankdata
+
+from mo_lss.errors import InputError
+from mo_lss.reports.leaderboards import leaderboard
+from mo_lss.reports.tables import number
+from mo_lss_envs.model import Objective
+from reports.made import AWKWARD, made
+
+
+def table(results, **options):
+    return list(csv.DictReader(io.StringIO(leaderboard(results, format="csv", **options))))
+
+
+def column(rows, name):
+    return {row["method"]: float(row[name]) if row[name] else None for row in rows}
+
+
+def worth(volume, *args, **kwargs):
+    """A result with that hypervolume."""
+    return made([[volume, 9]], *args, **kwargs)
+
+
+def test_a_mean_over_seeds_with_students_interval():
+    (row,) = table([worth(volume, seed=seed) for seed, volume in enumerate([1, 2, 3])])
+    assert (row["seeds"], float(row["hypervolume"])) == ("3", 2)
+    assert float(row["hypervolume_ci95"]) == pytest.approx(4.3027 / math.sqrt(3), rel=1e-4)
+    assert "2.0000 ± 2.5" in leaderboard([worth(volume, seed=volume) for volume in (1, 2, 3)])
+    assert table(worth(1))[0]["hypervolume_ci95"] == ""
+
+
+def test_scores_come_from_the_pessimistic_corners_and_not_from_the_file():
+    (row,) = table(made([[1, 2], [3, 6]], width=1, metrics={"hypervolume": 999}))
+    assert (float(row["hypervolume"]), float(row["convex_hypervolume"])) == (16, 20)
+
+
+def test_a_large_front_in_many_objectives_keeps_only_scores_made_in_the_same_way():
+    points = np.random.default_rng(0).dirichlet(np.ones(4), 250)
+    stale = {"hypervolume": 7.0, "epsilon": 9.0}
+    objectives = tuple(map(Objective, "abcd"))
+    (row,) = table(made(points, objectives=objectives, metrics=stale))
+    assert (float(row["hypervolume"]), float(row["epsilon"])) == (7, 1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"horizon": 11},
+        {"gamma": 0.9},
+        {"record": {"arguments": {"depth": 5}}},
+        {"record": {"digest": "abc"}},
+        {"reference_point": (0, 20)},
+        {"objectives": (Objective("gold"), Objective("time", "min"))},
+    ],
+)
+def test_different_problems_never_share_a_ranking(change):
+    assert column(table([worth(1, "a"), worth(2, "b", **change)]), "rank") == {"a": 1, "b": 1}
+
+
+def test_a_file_counts_by_its_content():
+    a = worth(
+        1, "a", target="x.jani", record={"digest": "d", "arguments": {"constants": "A=1,B=2"}}
+    )
+    b = worth(
+        2, "b", target="y.jani", record={"digest": "d", "arguments": {"constants": "B=2,A=1"}}
+    )
+    assert column(table([a, b]), "rank") == {"a": 2, "b": 1}
+
+
+def test_different_settings_are_never_averaged():
+    rows = table(
+        [
+            worth(1, settings={"config": "c1", "runs": 10}),
+            worth(2, settings={"config": "c3", "runs": 30}),
+            worth(3, settings={"config": "c3", "runs": 30}, alpha=0.05),
+            worth(4, settings={"config": "c3", "runs": 30}, target="other"),
+        ]
+    )
+    assert [row["method"] for row in rows] == [
+        "fsb (config=c3, alpha=0.05)",
+        "fsb (config=c3, alpha=0.1)",
+        "fsb (config=c1, alpha=0.1)",
+        "fsb (config=c3, alpha=0.1)",
+    ]
+
+
+def test_only_certified_rows_are_ranked_or_make_the_reference():
+    results = [worth(1), worth(2, seed=2, guarantee="exact")]
+    results += [worth(8, guarantee="none"), worth(4, guarantee="asymptotic")]
+    rows = table(results)
+    assert [(row["guarantee"], row["rank"], float(row["epsilon"])) for row in rows] == [
+        ("1 exact + 1 sound", "1.0", 1.5),
+        ("none", "", 1),
+        ("asymptotic", "", 1),
+    ]
+    assert rows[0]["reference"] == "best known"
+    for format in ("md", "tex", "html"):
+        assert re.search(r"fsb \W+uncertified", leaderboard(results, format=format))
+    assert "Points beyond the reference front: fsb [uncertified]" in leaderboard(results)
+    assert table(results[2])[0]["reference"] == ""
+
+
+def test_the_exact_solver_gives_the_reference_and_does_not_compete():
+    rows = table([worth(2), worth(6, "exact", None, guarantee="exact")])
+    assert rows[0]["reference"] == "exact"
+    assert column(rows, "epsilon") == {"fsb": 3, "exact": 1}
+    assert column(rows, "rank") == {"fsb": 1, "exact": None}
+
+
+def test_a_known_front_is_used_unasked():
+    objectives = (Objective("treasure"), Objective("time"))
+    sea = {"target": "deep-sea-treasure-concave-v0", "horizon": 100, "objectives": objectives}
+    (row,) = table(made([[1, -1]], **sea))
+    assert (row["reference"], float(row["epsilon"])) == ("exact", pytest.approx(124))
+
+
+def test_adding_a_method_changes_no_other_score_against_a_fixed_reference(tmp_path):
+    (tmp_path / "true.csv").write_text("gold,fuel\n2,1\n9,5\n")
+    a, b = made([[1, 2], [3, 6]], "a"), made([[8, 5]], "b")
+    (alone,), (_, beside) = (table(x, reference=tmp_path / "true.csv") for x in ([a], [a, b]))
+    changed = {name for name in alone if alone[name] != beside[name]}
+    assert changed == {"rank", "mean_rank", "mean_rank_convex_epsilon_1"}
+    with pytest.raises(InputError, match="one target"):
+        leaderboard([a, worth(1, target="other")], reference=tmp_path / "true.csv")
+
+
+def test_mean_ranks_are_the_usual_ones_when_no_target_is_missed():
+    volumes = np.random.default_rng(1).integers(1, 4, (6, 4))
+    results = [worth(x, "abcd"[m], target=f"t{t}") for (t, m), x in np.ndenumerate(volumes)]
+    expected = dict(zip("abcd", rankdata(-volumes, axis=1).mean(axis=0), strict=True))
+    assert column(table(results), "mean_rank") == pytest.approx(expected)
+
+
+def test_missing_the_hard_targets_earns_no_rank():
+    # b beats c wherever they meet, but only b also faces the best method on many targets.
+    results = [worth(9, "a", target=f"t{k}") for k in range(5)]
+    results += [worth(5, "b", target=f"t{k}") for k in range(5)] + [worth(1, "c", target="t0")]
+    results += [worth(1, "c", target=f"alone{k}") for k in range(9)]
+    assert column(table(results), "mean_rank") == {"a": 1, "b": 2, "c": 3}
+    assert "Some methods miss targets" in leaderboard(results)
+
+
+def test_folders_and_copies(tmp_path):
+    (tmp_path / "deep").mkdir()
+    worth(1).save(tmp_path / "a.json")
+    worth(3, seed=2).save(tmp_path / "deep" / "b.json")
+    shutil.copy(tmp_path / "a.json", tmp_path / "copy.json")
+    (tmp_path / "notes.txt").write_text("{")
+    (tmp_path / "._a.json").write_text("{")
+    (row,) = table([tmp_path, str(tmp_path / "a.json"), worth(1)])
+    assert (row["seeds"], float(row["hypervolume"])) == ("2", 2)
+    (tmp_path / "deep" / "cut.json").write_text((tmp_path / "a.json").read_text()[:90])
+    with pytest.raises(InputError, match=r"cut\.json"):
+        leaderboard(tmp_path)
+
+
+def test_bad_arguments(tmp_path):
+    for given, message in ([], "no results"), (tmp_path, "no result file"), (3, "not int"):
+        with pytest.raises(InputError, match=message):
+            leaderboard(given)
+    with pytest.raises(InputError, match="md, csv, tex, html"):
+        leaderboard(worth(1), format="pdf")
+
+
+@pytest.mark.parametrize(
+    ("format", "infinity"), [("md", "∞"), ("csv", ",inf,"), ("tex", r"$\infty$"), ("html", "∞")]
+)
+def test_empty_fronts_and_no_reference_point(format, infinity):
+    results = [made([], "a", reference_point=None), worth(1, "b", reference_point=None)]
+    assert infinity in leaderboard(results, format=format)
+    assert column(table(results), "rank") == {"b": 1, "a": 2}
+
+
+def awkward():
+    labels = [*AWKWARD, "[1] two\nlines -- α"]
+    return [worth(9 - k, x, target=t) for t in AWKWARD for k, x in enumerate(labels)]
+
+
+def test_labels_stay_text_in_markdown():
+    page = (
+        MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(leaderboard(awkward()))
+    )
+    firsts = re.findall("<tr>\n<td>([^<]*)</td>", page)
+    assert list(map(unescape, firsts[:6])) == [*AWKWARD, "[1] two lines -- α"]
+    assert set(map(unescape, re.findall("<h2>([^<]*)</h2>", page))) > set(AWKWARD)
+
+
+def test_csv_guards_formulas_but_not_numbers():
+    names = ["=2+3", " @x", "-1", "a;=b", 'a,"b"']
+    rows = table([made([[-1 - k, 9]], name) for k, name in enumerate(names)])
+    assert set(column(rows, "rank")) == {"'=2+3", "' @x", "'-1", "a;'=b", 'a,"b"'}
+    assert max(column(rows, "expected_utility").values()) < 0
+
+
+def test_labels_stay_text_in_latex():
+    text = leaderboard(awkward(), format="tex")
+    for escaped in (r"\textless{}script\textgreater{}", r"a\textbar{}b", r"5\%\_a \& b", "{[}1{]}"):
+        assert escaped in text
+    assert text.isascii()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_and_fits_the_page(tmp_path):
+    many = [worth(1e9 / (1 + k + seed), f"m{k}", seed) for k in range(60) for seed in (1, 2)]
+    body = leaderboard(awkward() + many, format="tex")
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "a.tex").write_text(f"{preamble}\n{body}\\end{{document}}")
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    assert not re.search("Overfull|too large", done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (-0.0, "0"),
+        (1, "1.000"),
+        (-0.01234, "-0.01234"),
+        (123456.7, "123457"),
+        (-2.5e-7, "-2.5e-7"),
+        (3e12, "3e12"),
+    ],
+)
+def test_numbers(value, text):
+    assert number(value) == text
