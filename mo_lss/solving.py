@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any
@@ -16,6 +16,7 @@ from mo_lss.files import PathLike
 from mo_lss.fronts import refining
 from mo_lss.fronts.exploring import Graph, Progress, explore
 from mo_lss.fronts.iteration import Solver
+from mo_lss.fronts.lanes import LANES
 from mo_lss.fronts.paths import pareto_front
 from mo_lss.fronts.references import Reference
 from mo_lss.policies.storage import Absent
@@ -29,6 +30,8 @@ from mo_lss.targets.target import Target
 MAX_STATES = 4_000_000
 #: The front's relative precision, and the finer one for two objectives on a small graph.
 _TOLERANCE, _FINE_TOLERANCE, _SMALL_GRAPH = 5e-5, 1e-6, 20_000
+#: Fewer threads are used if together they would need more memory than this.
+_THREAD_BYTES = 2**31
 
 
 def _silent(stage: str, done: int, total: int | None) -> None:
@@ -41,16 +44,20 @@ def _convex_front(target: Target, graph: Graph, workers: int, progress: Progress
     count, done = len(target.objectives), 0
     small = count == 2 and len(graph.successor) <= _SMALL_GRAPH
 
-    def solve(weights: list[np.ndarray]) -> Iterator[np.ndarray]:
-        nonlocal done
-        for point in pool.map(solver.best, weights):
-            done += 1
-            progress("weights", done, None)
-            yield point
+    tolerance = _FINE_TOLERANCE if small else _TOLERANCE
 
-    with ThreadPoolExecutor(workers) as pool:
+    def solve(weights: np.ndarray) -> np.ndarray:
+        nonlocal done
+        batches, points = (weights[at : at + LANES] for at in range(0, len(weights), LANES)), []
+        for batch in pool.map(solver.best, batches):
+            points.append(batch)
+            done += len(batch)
+            progress("weights", done, None)
+        return np.vstack(points)
+
+    with ThreadPoolExecutor(max(1, min(workers, _THREAD_BYTES // solver.bytes_per_thread))) as pool:
         try:
-            return refining.convex_front(solve, count, _FINE_TOLERANCE if small else _TOLERANCE)
+            return refining.convex_front(solve, count, tolerance, LANES)
         except InputError as error:
             raise InputError(f"{target.name}: {error}") from None
         finally:

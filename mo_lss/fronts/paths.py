@@ -26,7 +26,7 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 
 def _unbeaten(states: Any, values: Any, kept: Any) -> int:
-    """List in `kept` the rows that no earlier row of their state matches; −1 if that is too slow."""
+    """List in `kept` the rows that no earlier row of their state matches; −1 if too slow."""
     count = first = comparisons = 0
     for row in range(len(states)):
         if row and states[row] != states[row - 1]:
