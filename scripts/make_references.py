@@ -36,7 +36,7 @@ def solve(name: str, models: str | None, workers: int | None) -> dict[str, Any]:
         f"{name}: {len(result.points)} points, {cost['states']:,} states, {cost['seconds']:.1f} s"
     )
     entry = {
-        "horizon": result.target["horizon"],
+        "horizon": None if name in FILE_INSTANCES else result.target["horizon"],
         "digest": result.target.get("digest"),
         "directions": [objective.direction for objective in result.objectives],
         "convex": result.method["convex"],

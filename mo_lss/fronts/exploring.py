@@ -69,14 +69,14 @@ class Graph:
 
 
 def _layout(model: Model) -> np.ndarray:
-    """How a state is packed: each variable's least and greatest value, word, shift and mask."""
+    """How a state is packed: each variable's least and greatest value, word, shift, mask, offset."""
     rows, word, shift = [], 0, 0
     for low, high in model.variables.values():
-        low, high = int(max(low, -(2**62))), int(min(high, 2**62 - 1))
+        low, high = int(max(low, -(2**63))), int(min(high, 2**63 - 1))
         bits = (high - low).bit_length()
-        if shift + bits > 63:
+        if shift and shift + bits > 63:
             word, shift = word + 1, 0
-        rows.append((low, high, word, shift, 2**bits - 1))
+        rows.append((low, high, word, shift, *((2**bits - 1, low) if bits < 64 else (-1, 0))))
         shift += bits
     return np.array(rows, dtype=np.int64)
 
@@ -106,7 +106,7 @@ def _number(state: Any, layout: Any, keys: Any, table: Any, counts: Any) -> int:
     for k in range(len(state)):
         if not layout[k, 0] <= state[k] <= layout[k, 1]:
             raise ModelError("the model reaches a state outside the ranges of its `variables`")
-        keys[row, layout[k, 2]] |= (state[k] - layout[k, 0]) << layout[k, 3]
+        keys[row, layout[k, 2]] |= (state[k] - layout[k, 5]) << layout[k, 3]
     slot = _slot(keys, row, table)
     if table[slot] == 0:
         table[slot] = counts[_STATES] = row + 1
@@ -129,7 +129,7 @@ def _expand(until: int, layout: Any, counts: Any, arrays: Any, params: Any) -> i
         state = NO_STATE
         for k in range(len(NO_STATE)):
             value = (keys[row, layout[k, 2]] >> layout[k, 3]) & layout[k, 4]
-            state = tuple_setitem(state, k, value + layout[k, 0])
+            state = tuple_setitem(state, k, value + layout[k, 5])
         for n in range(count_enabled(state, params)):
             if choice + 1 >= len(reward):
                 return _NEEDS_CHOICES

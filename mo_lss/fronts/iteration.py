@@ -9,7 +9,7 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.fronts.exploring import Graph
-from mo_lss.fronts.lanes import LANES, add_scaled, better, differs, load, repeated, store
+from mo_lss.fronts.lanes import LANES, add_scaled, better, differs, load, prefetch, repeated, store
 from mo_lss_envs.compiling import specialise
 
 HAS_MODEL_SLOTS = True
@@ -22,7 +22,10 @@ LEAST_SWEEPS = 10_000
 #: All the changes that are too small to pass on add up to about this share of a value.
 _LAG = 1e-9
 _SETTLED = 1e-6
+#: The work after which the compiled loop returns, so that it can be interrupted.
 _SLICE = 10**8
+#: Sweeps wait on memory, so values are fetched this many moves before they are needed.
+_AHEAD = 48
 
 
 def _list_sources(first_choice: Any, first_move: Any, successor: Any) -> tuple[Any, Any]:
@@ -58,6 +61,7 @@ def _sweep(graph: Any, sources: Any, work_space: Any, layers: Any, settings: Any
     weightings, values, fresh, stale, changed = work_space
     left, gamma, lag = settings
     weights, one = load(weightings, 0, NO_REWARD), np.uint32(1)
+    ahead, last_move = np.uint64(_AHEAD), np.uint64(max(len(successor) - 1, 0))
     timed, work = len(layers) > 0, 0
     while left > 0 and work < _SLICE:
         left -= 1
@@ -74,6 +78,7 @@ def _sweep(graph: Any, sources: Any, work_space: Any, layers: Any, settings: Any
             for choice in range(first, last):
                 total, end = repeated(reward, choice, NO_REWARD), first_move[choice + one]
                 while move < end:
+                    prefetch(values, successor[min(move + ahead, last_move)], NO_REWARD)
                     following = load(values, successor[move], NO_REWARD)
                     total = add_scaled(total, gamma * probability[move], following)
                     move += one

@@ -135,3 +135,18 @@ def differs(context: Any, old: Any, new: Any, share: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(old, new, types.float64), generate
+
+
+@intrinsic
+def prefetch(context: Any, blocks: Any, row: Any, pattern: Any) -> Any:
+    """Ask the processor to bring `blocks[row]` into its cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        read, keep, data = _INDEX(0), _INDEX(3), _INDEX(1)
+        for cell in _cells(context, builder, signature, arguments, _VECTOR, len(pattern)):
+            builder.call(function, [builder.bitcast(cell, cgutils.voidptr_t), read, keep, data])
+        return context.get_dummy_value()
+
+    return types.none(blocks, row, pattern), generate

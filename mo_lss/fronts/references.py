@@ -63,6 +63,8 @@ def known_reference(
         return None
     directions = tuple(objective.direction for objective in objectives)
     digest = record.get("digest")
+    if digest is None and "kind" not in record:  # a bare name stands for the usual file
+        digest = shipped("instances").get(name, {}).get("digest")
     return _known(name, record["horizon"], float(record["gamma"]), digest, depth, directions)
 
 
@@ -77,7 +79,8 @@ def _known(
 ) -> Reference | None:
     entry, found = shipped("instances").get(name), None
     if entry is not None:
-        stored = entry["horizon"], 1.0, entry.get("digest"), tuple(entry["directions"])
+        # A model file's values do not depend on where runs are cut, so its entry has no horizon.
+        stored = entry.get("horizon", horizon), 1.0, entry.get("digest"), tuple(entry["directions"])
         if stored == (horizon, gamma, digest, directions):
             points = np.array(entry["points"]) * np.where(np.array(directions) == "max", 1, -1)
             found = Reference(points + 0.0, "exact", _SOLVER, entry["convex"])
