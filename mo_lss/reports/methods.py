@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from mo_lss.results import Result
+from mo_lss.search.settings import CONFIGS
 
 #: Entries of a method's record that do not make it another method.
-_INCIDENTAL = frozenset({"name", "seed", "workers", "scheduler", "checkpoint"})
+_INCIDENTAL = frozenset({"name", "seed", "batches"})
 #: The settings that best tell methods apart, tried first.
 _TELLING = ("algorithm", "heuristic", "config", "alpha", "interval", "strategies", "runs")
 _STANDING = {"exact": "certified", "sound": "certified", "none": "uncertified"}
@@ -65,6 +66,8 @@ def shown(value: Any) -> str:
 def settings(result: Result) -> dict[str, str]:
     """All that makes a result's method what it is, but for its name and seed."""
     found = {**result.method, "alpha": result.alpha}
+    budget = tuple(map(found.get, ("strategies", "runs", "iterations")))
+    found.setdefault("config", next((x for x, its in CONFIGS.items() if its == budget), None))
     if result.guarantee != "none":
         found["bounds"] = ",".join(
             f"{o.total[0]:.10g}:{o.total[1]:.10g}" for o in result.objectives

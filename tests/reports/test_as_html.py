@@ -4,10 +4,10 @@ import shutil
 
 import numpy as np
 import pytest
+from reports.made import AWKWARD, made
 from selenium import webdriver
 
 from mo_lss.reports.leaderboards import leaderboard
-from reports.made import AWKWARD, made
 
 
 @pytest.fixture(scope="module")

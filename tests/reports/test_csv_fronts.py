@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from reports.made import GOLD_AND_FUEL
 
 from mo_lss.errors import InputError
 from mo_lss.reports.csv_fronts import read_front
 from mo_lss_envs.model import Objective
-from reports.made import GOLD_AND_FUEL
 
 FRONT = [[1.5, 1.0], [-8.25, 3.0], [1234.5, 17.0]]
 BODY = "1.5,1\n-8.25,3\n1234.5,17\n"

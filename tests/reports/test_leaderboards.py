@@ -9,13 +9,13 @@ from html import unescape
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
+from reports.made import AWKWARD, made
 from scipy.stats import rankdata
 
 from mo_lss.errors import InputError
 from mo_lss.reports.leaderboards import leaderboard
 from mo_lss.reports.tables import number
 from mo_lss_envs.model import Objective
-from reports.made import AWKWARD, made
 
 
 def table(results, **options):

@@ -5,11 +5,11 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from reports.made import AWKWARD, made
 
 from mo_lss.errors import InputError
 from mo_lss.reports.plots import check_plot_path, plot
 from mo_lss_envs.model import Objective
-from reports.made import AWKWARD, made
 
 FRONT = [[1, 1], [2, 4], [5, 5]]  # A mixture of the others beats the second.
 
