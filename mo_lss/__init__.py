@@ -1,0 +1,79 @@
+"""Statistically certified Pareto fronts for multi-objective reinforcement learning.
+
+The names below are the whole public interface. Each is imported when first used, so that the
+command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mo_lss.version import __version__
+
+if TYPE_CHECKING:
+    from mo_lss.certifying import certify
+    from mo_lss.errors import CertificationWarning, InputError, ResultFileError, SimulationError
+    from mo_lss.importing import import_front
+    from mo_lss.policies.baselines import policies_of
+    from mo_lss.policies.lss import LSSPolicy
+    from mo_lss.policies.mixture import Mixture
+    from mo_lss.policies.observations import Goal
+    from mo_lss.reports.leaderboards import leaderboard
+    from mo_lss.reports.plots import plot
+    from mo_lss.result_files import load
+    from mo_lss.results import Point, Result
+    from mo_lss.running import run
+    from mo_lss.solving import exact
+    from mo_lss.suites import bench
+    from mo_lss.verification import verify
+
+__all__ = [
+    "CertificationWarning",
+    "Goal",
+    "InputError",
+    "LSSPolicy",
+    "Mixture",
+    "Point",
+    "Result",
+    "ResultFileError",
+    "SimulationError",
+    "__version__",
+    "bench",
+    "certify",
+    "exact",
+    "import_front",
+    "leaderboard",
+    "load",
+    "plot",
+    "policies_of",
+    "run",
+    "verify",
+]
+
+_HOMES = {
+    "certifying": ("certify",),
+    "errors": ("CertificationWarning", "InputError", "ResultFileError", "SimulationError"),
+    "importing": ("import_front",),
+    "policies.baselines": ("policies_of",),
+    "policies.lss": ("LSSPolicy",),
+    "policies.mixture": ("Mixture",),
+    "policies.observations": ("Goal",),
+    "reports.leaderboards": ("leaderboard",),
+    "reports.plots": ("plot",),
+    "result_files": ("load",),
+    "results": ("Point", "Result"),
+    "running": ("run",),
+    "solving": ("exact",),
+    "suites": ("bench",),
+    "verification": ("verify",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mo_lss.{home}"), name)
+    raise AttributeError(f"module 'mo_lss' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

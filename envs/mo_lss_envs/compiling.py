@@ -36,7 +36,7 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
-def names_in(function: Any) -> list[str]:
+def _names_in(function: Any) -> list[str]:
     """The global and attribute names that a function's code mentions, in sorted order."""
     return sorted({name for code in _codes(function.__code__) for name in code.co_names})
 
@@ -55,7 +55,7 @@ class _Linker:
         self.seen: dict[Any, tuple[Any, str] | None] = {}
 
     def copy(self, function: Any, salt: str = "") -> FunctionType:
-        names = names_in(function)
+        names = _names_in(function)
         scope = {"__name__": __name__, "__builtins__": function.__builtins__}
         parts = [salt]
         for code in _codes(function.__code__):
@@ -127,6 +127,12 @@ def _cause(error: Exception) -> str:
     """The first informative line of one of numba's long reports."""
     lines = (line.strip() for line in str(error).splitlines())
     return next((line for line in lines if line and not line.startswith("Failed in")), "unknown")
+
+
+def code_name(loop: Callable[..., Any], bindings: dict[str, Any], value: Any) -> str:
+    """A name that changes whenever `value` or anything that `loop` depends on does."""
+    linker = _Linker(bindings)
+    return linker.copy(loop, salt=linker.describe(value)).__qualname__
 
 
 def specialise(

@@ -6,6 +6,7 @@ the upper-case slots below.
 
 from __future__ import annotations
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from numba.core.errors import TypingError
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import intrinsic
 
-from mo_lss_envs.compiling import specialise
+from mo_lss_envs.compiling import code_name, specialise
 from mo_lss_envs.errors import ModelError
 from mo_lss_envs.model import MAX_BRANCHES, TOLERANCE, Model
 
@@ -140,6 +141,14 @@ def _branch_entry(state: Any, action: int, i: int, total: float, params: Any) ->
 def _mask_entry(state: Any, mask: np.ndarray, params: Any) -> None:
     for n in range(count_enabled(state, params)):
         mask[nth_enabled(state, n, params)] = 1
+
+
+def fingerprint(model: Model) -> str:
+    """Changes whenever the model's code, parameters or start states do."""
+    codes = [
+        code_name(entry, bindings(model), model.params) for entry in (_branch_entry, _mask_entry)
+    ]
+    return hashlib.sha256(repr((codes, model.starts)).encode()).hexdigest()[:16]
 
 
 class Dynamics:

@@ -46,20 +46,27 @@ class LSSPolicy:
             raise InputError(f"a strategy id is an integer from 0 to 2³² − 1, not {strategy_id!r}")
         if memory not in ("clock", "none"):
             raise InputError(f"the memory is 'clock' or 'none', not {memory!r}")
-        self.id = int(strategy_id)
+        self._become(int(strategy_id))
         self.memory = memory
         self.grid = checked_grid(grid)
         self.goals = tuple(goals)
         self._actions = Actions.of(action_space)
         self._observer = Observer(self.grid)
-        self._key = strategy_key(self.id)
         self._tick = CLOCK if memory == "clock" else 0
         self._clock = self._bits = 0
+
+    def _become(self, strategy_id: int) -> None:
+        self.id = strategy_id
+        self._key = strategy_key(strategy_id)
 
     @property
     def label(self) -> str:
         """What tables call the policy."""
         return f"lss {self.id}"
+
+    def _fits(self, actions: dict[str, Any] | None) -> bool:
+        """Whether this is one of our own classes, made for the action space with this record."""
+        return type(self).__module__.startswith("mo_lss.") and self._actions.record == actions
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.id}, memory={self.memory!r}>"

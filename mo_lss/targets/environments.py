@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import json
 import math
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -31,13 +33,15 @@ _TRANSPARENT = {
 }
 
 
-def make_by_id(name: str, arguments: Mapping[str, Any], horizon: int | None) -> gymnasium.Env:
+def make_by_id(name: Any, arguments: Mapping[str, Any], horizon: int | None) -> gymnasium.Env:
     """`mo_gymnasium.make`, with its failures as one line."""
     import mo_gymnasium
 
     limit = {} if horizon is None else {"max_episode_steps": horizon}
     try:
-        return mo_gymnasium.make(name, **{**arguments, **limit})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*precision lowered")
+            return mo_gymnasium.make(name, **{**arguments, **limit})
     except (gymnasium.error.UnregisteredEnv, gymnasium.error.DeprecatedEnv):
         raise unknown(name, gymnasium.registry) from None
     except Exception as error:
@@ -103,23 +107,23 @@ def _step_ranges(env: Any, name: str) -> tuple[list[Any], list[str]]:
         from mo_lss.targets.probing import reward_length
 
         ranges = [OPEN] * (getattr(owner, "reward_dim", None) or reward_length(env, name))
-    warnings = []
+    cautions = []
     for layer in _wrappers(env):
         kind = type(layer).__name__
         if "Normalize" in kind and "Reward" in kind:
-            warnings.append(
+            cautions.append(
                 f"{kind} normalises the rewards, so the values are not in the environment's units "
                 f"and drift between episodes, which voids the guarantee: evaluate without it"
             )
-            return [OPEN] * len(ranges), warnings
+            return [OPEN] * len(ranges), cautions
         if layer is owner:
             break
         if isinstance(layer, gymnasium.RewardWrapper):
             ranges = [OPEN] * len(ranges)
         elif type(layer).step is not gymnasium.Wrapper.step and layer in layers(env):
             if not isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-                warnings.append(f"if {kind} changes the rewards, reward_space is no bound on them")
-    return ranges, warnings
+                cautions.append(f"if {kind} changes the rewards, reward_space is no bound on them")
+    return ranges, cautions
 
 
 def _known(env: Any, arguments: dict[str, Any]) -> Known | None:
@@ -129,66 +133,70 @@ def _known(env: Any, arguments: dict[str, Any]) -> Known | None:
     return known if known and not layers(env) and arguments.keys() <= set(known.harmless) else None
 
 
+def _horizon(env: Any, asked: int | None, listed: Known | None) -> int | None:
+    limit = time_limit(env)
+    if asked is not None and limit < asked:
+        raise InputError(f"the environment's own TimeLimit of {limit} is under the horizon {asked}")
+    if asked is None and limit < math.inf:
+        return int(limit)
+    ends_by_itself = listed and env.unwrapped.spec.max_episode_steps is None
+    return listed.horizon if asked is None and listed and ends_by_itself else asked
+
+
+def _from_table(objective: Objective, known: Known, horizon: int | None, gamma: float) -> Objective:
+    objective = dataclasses.replace(objective, total=known.totals[objective.name])
+    if horizon == known.horizon and gamma == 1:
+        return dataclasses.replace(objective, binary=known.binary)
+    return at_horizon(objective, known.horizon, horizon, gamma)
+
+
 def environment_target(
     env: Any, make_env: Callable[[], Any], name: str | None, horizon: int | None, gamma: float
 ) -> Target:
     """The target of `env`, of which `make_env` gives more. `name` is its id, if given by id."""
     if not isinstance(env, gymnasium.Env):
-        raise InputError(
-            f"a target must be a single Gymnasium environment, not {type(env).__name__}"
-        )
+        raise InputError(f"a target must be one Gymnasium environment, not {type(env).__name__}")
     spec, arguments = env.unwrapped.spec, _arguments(env)
     known = _known(env, arguments)
-    listed = known is not None and not arguments
-    limit = min(time_limit(env), horizon or math.inf)
-    if horizon is not None and limit < horizon:
-        raise InputError(
-            f"the environment's own TimeLimit of {limit} is under the horizon {horizon}"
-        )
-    if limit < math.inf:
-        horizon = int(limit)
-    elif known and listed and spec and spec.max_episode_steps is None:
-        horizon = known.horizon
-    rebuildable = (name is not None or known is not None) and '"<' not in repr(arguments).replace(
-        "'", '"'
-    )
+    listed = None if arguments else known
+    horizon = _horizon(env, horizon, listed)
+    # `_plain` puts what JSON cannot hold between angle brackets.
+    rebuildable = (name or known) and '"<' not in json.dumps(arguments)
+    if not rebuildable and layers(env):
+        arguments["<wrappers>"] = [type(layer).__name__ for layer in layers(env)]
     name = name or (spec.id if spec else type(env.unwrapped).__name__)
-    steps, warnings = _step_ranges(env, name)
-    theirs = type(env.unwrapped).__module__.startswith("mo_gymnasium.")
-    names = list(KNOWN[spec.id].totals) if theirs and spec and spec.id in KNOWN else []
-    if len(names) != len(steps) or (known is None and "mountaincar" in name):
-        names = [f"objective_{k + 1}" for k in range(len(steps))]
+    steps, cautions = _step_ranges(env, name)
+    names = known.totals if known else [f"objective_{k + 1}" for k in range(len(steps))]
     objectives = [Objective(label, step=step) for label, step in zip(names, steps, strict=True)]
-    if known and listed:
-        objectives = [_from_table(objective, known, horizon, gamma) for objective in objectives]
-    else:
-        objectives = [at_horizon(objective, None, horizon, gamma) for objective in objectives]
-    if wrapped := [type(layer).__name__ for layer in layers(env)]:
-        arguments = arguments | {"<wrappers>": wrapped} if not rebuildable else arguments
     return Target(
         name=name,
         kind="gymnasium" if rebuildable else "object",
         horizon=horizon,
         gamma=gamma,
-        objectives=tuple(objectives),
+        objectives=tuple(
+            _from_table(o, listed, horizon, gamma)
+            if listed
+            else at_horizon(o, None, horizon, gamma)
+            for o in objectives
+        ),
         make_env=make_env,
         action_space=env.action_space,
         arguments=arguments,
         deterministic="table" if known and known.deterministic else None,
-        listed=listed,
+        listed=listed is not None,
         reference_point=known.reference_point if known else None,
-        warnings=tuple(warnings),
+        observation_size=math.prod(env.observation_space.shape or (0,)),
+        warnings=tuple(cautions),
     )
-
-
-def _from_table(objective: Objective, known: Known, horizon: int | None, gamma: float) -> Objective:
-    total = known.totals[objective.name]
-    if horizon == known.horizon and gamma == 1:
-        return dataclasses.replace(objective, total=total, binary=known.binary)
-    return at_horizon(dataclasses.replace(objective, total=total), known.horizon, horizon, gamma)
 
 
 def id_target(name: str, arguments: Mapping[str, Any], horizon: int | None, gamma: float) -> Target:
     """The target of a Gymnasium id, which may have the form `module:id`."""
-    make_env = partial(make_by_id, name, dict(arguments), horizon)
-    return environment_target(make_env(), make_env, name, horizon, gamma)
+    env: Any = make_by_id(name, arguments, horizon)
+    # Worker processes get the registration itself, which a script may have made for this one only.
+    spec = gymnasium.registry.get(env.unwrapped.spec.id, name)
+    make_env = partial(make_by_id, spec, dict(arguments), horizon)
+    try:
+        return environment_target(env, make_env, name, horizon, gamma)
+    finally:
+        env.close()

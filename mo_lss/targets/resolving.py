@@ -200,18 +200,19 @@ def resolve(
     return dataclasses.replace(found, reference_point=_checked_point(origin, len(found.objectives)))
 
 
-def rebuild(record: dict[str, Any], **overrides: Any) -> Target:
-    """The target that a result's record describes, if its name is enough to build it."""
+def rebuild(record: dict[str, Any], given: Any = None, **overrides: Any) -> Target:
+    """The target that a result's record describes; `given` stands in for its name."""
     name, arguments = record["name"], record.get("arguments", {})
-    if record.get("kind") == "object":
+    if given is None and record.get("kind") == "object":
         raise InputError(
             f"{name} was given as a Python object, which a file cannot hold: "
             f"pass it again, as in mo_lss.verify(result, target=...)"
         )
     options = {"horizon": record["horizon"], "gamma": record["gamma"]}
-    if is_model(name):
+    if is_model(name) and not isinstance(given, Model | gymnasium.Env):
         options |= {key: arguments.get(key) for key in ("constants", "property")}
         options["models"] = record.get("models")
-    else:
+    elif given is None or (isinstance(given, str) and record.get("kind") != "object"):
         options["env_args"] = arguments
-    return resolve(name, **options | {key: x for key, x in overrides.items() if x is not None})
+    options |= {key: x for key, x in overrides.items() if x is not None}
+    return resolve(name if given is None else given, **options)

@@ -35,6 +35,7 @@ class Target:
         deterministic: Who declares the environment deterministic: `"table"`, `"user"` or None.
         listed: Whether it is one of MO-Gymnasium's own, with its default arguments.
         reference_point: For the hypervolume, in the objectives' own units.
+        observation_size: How many numbers an observation holds, where its space says.
         warnings: What the user should be told.
     """
 
@@ -53,6 +54,7 @@ class Target:
     deterministic: str | None = None
     listed: bool = False
     reference_point: tuple[float, ...] | None = None
+    observation_size: int = 0
     warnings: tuple[str, ...] = ()
 
     @property
@@ -64,6 +66,16 @@ class Target:
     def bounds(self) -> np.ndarray:
         """The least and the greatest maximised return: shape (2, objectives)."""
         return np.sort([np.multiply(o.total, o.sign) + 0.0 for o in self.objectives]).T.copy()
+
+    def identity(self) -> dict[str, Any]:
+        """All that a checkpoint's runs depend on, the code of a user's own model included."""
+        identity = self.record() | {"bounds": repr([o.total for o in self.objectives])}
+        identity.pop("models", None)
+        if self.model is not None and self.kind == "object":
+            from mo_lss_envs.stepping import fingerprint
+
+            identity["model"] = fingerprint(self.model)
+        return identity
 
     def record(self) -> dict[str, Any]:
         """The target as a result file holds it."""

@@ -1,0 +1,94 @@
+"""Progress on standard error, results on standard output."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from mo_lss.errors import InputError
+from mo_lss.files import check_writable
+from mo_lss.reports.summary import printable
+from mo_lss.results import Result
+
+#: Work that is over sooner shows no bar; in a log, a line is written this many seconds apart.
+_DELAY, _LOG_PERIOD = 0.7, 5.0
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int | None], None]]:
+    """A callback that shows long work as a bar in a terminal, and as an occasional line in a log.
+
+    Meanwhile, whatever users' code prints goes to standard error too.
+    """
+    terminal, stack = sys.stderr.isatty(), ExitStack()
+    due = time.monotonic() + (_DELAY if terminal else _LOG_PERIOD)
+    bar: Any = None
+
+    def show(task: str, done: int, total: int | None) -> None:
+        nonlocal bar, due
+        if time.monotonic() < due:
+            return
+        task = printable(task)
+        if not terminal:
+            print(f"{task}: {done:,}" + (f" of {total:,}" if total else ""), file=sys.stderr)
+            due = time.monotonic() + _LOG_PERIOD
+            return
+        if bar is None:
+            bar = stack.enter_context(_bar())
+        if not bar.tasks or bar.tasks[0].total != total:
+            for old in bar.task_ids:
+                bar.remove_task(old)
+            bar.add_task(task, total=total)
+        bar.update(bar.task_ids[0], description=task, completed=done)
+
+    with redirect_stdout(sys.stderr), stack:
+        yield show
+
+
+def _bar() -> Any:
+    from rich import progress as rich
+    from rich.console import Console
+
+    return rich.Progress(
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TextColumn("{task.completed:,}"),
+        rich.TaskProgressColumn(),
+        rich.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    )
+
+
+def check_outputs(out: str | None, plot: str | None = None, *others: str | None) -> None:
+    """Refuse, before any work, files that cannot be written or that would overwrite `others`."""
+    if out is not None:
+        check_writable(out)
+    if plot is not None:
+        from mo_lss.reports.plots import check_plot_path
+
+        check_plot_path(plot)
+    written = [Path(path).resolve() for path in (out, plot) if path is not None]
+    every = written + [Path(path).resolve() for path in others if path is not None]
+    for path in written:
+        if every.count(path) > 1:
+            raise InputError(f"{path.name} is given twice, and writing it would destroy the other")
+
+
+def deliver(
+    result: Result, out: str | None, plot: str | None, reference: str | None = None
+) -> None:
+    """Save, print and draw a result. It is printed even if saving fails."""
+    try:
+        if out is not None:
+            result.save(out)
+    finally:
+        print(result)
+    if plot is not None:
+        from mo_lss.reports.plots import plot as draw
+
+        draw(result, plot, reference=reference)

@@ -1,0 +1,132 @@
+"""From the text of options to the library's arguments."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import inspect
+import json
+import sys
+from contextlib import suppress
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from mo_lss.errors import InputError
+
+
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    """Comma-separated numbers."""
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers separated by commas, not {text!r}") from None
+
+
+def _bounds(text: str) -> list[tuple[float | None, float | None]]:
+    try:
+        pairs = [pair.split(":") for pair in text.split(",")]
+        return [
+            (float(a) if a.strip() else None, float(b) if b.strip() else None) for a, b in pairs
+        ]
+    except ValueError:
+        raise InputError(f"--bounds takes LO:HI for each objective, not {text!r}") from None
+
+
+def _assignment(flag: str, text: str, form: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} takes {form}, not {text!r}")
+    return key.strip(), value
+
+
+def _literal(text: str) -> Any:
+    """A JSON or Python literal, or else the text itself."""
+    for parse in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return parse(text)
+    return text
+
+
+def allow_local_modules() -> None:
+    """Let MODULE:… name a file in the working folder, as `python -m` would."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def attribute(text: str) -> Any:
+    """What MODULE:ATTRIBUTE names. The module may be given as a path to its file."""
+    name, colon, path = text.rpartition(":")
+    if not (name and colon and path):
+        raise InputError(f"{text!r} is not of the form MODULE:ATTRIBUTE")
+    folder = Path.cwd()
+    if name.endswith(".py"):
+        folder, name = Path(name).resolve().parent, Path(name).stem
+    sys.path.insert(0, str(folder))
+    try:
+        module = importlib.import_module(name)
+    except Exception as error:
+        raise InputError(f"cannot import {name}: {type(error).__name__}: {error}") from error
+    try:
+        return reduce(getattr, path.split("."), module)
+    except AttributeError:
+        raise InputError(f"the module {name} has no attribute {path!r}") from None
+
+
+def _takes_nothing(function: Any) -> bool:
+    try:
+        return not inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return False
+
+
+def policies(text: str) -> Any:
+    """The policies at MODULE:ATTRIBUTE: given outright, made by a function, or an agent's."""
+    found = attribute(text)
+    if callable(found) and (_takes_nothing(found) or isinstance(found, type)):
+        try:
+            found = found()
+        except Exception as error:
+            raise InputError(f"{text} raised {type(error).__name__}: {error}") from error
+    if any(base.__module__.startswith("morl_baselines.") for base in type(found).__mro__):
+        from mo_lss.policies.baselines import policies_of
+
+        return policies_of(found)
+    return found
+
+
+def claims(path: str | None, target: str, options: dict[str, Any]) -> Any:
+    """The rows of a CSV file of claimed values."""
+    if path is None:
+        return None
+    from mo_lss.reports.csv_fronts import read_front
+    from mo_lss.targets.resolving import resolve
+
+    return read_front(path, resolve(target, **options).objectives)
+
+
+def goals(texts: list[str] | None) -> list[Any]:
+    """Goals from [min:]NAME=MODULE:FUNCTION."""
+    from mo_lss.policies.observations import Goal
+
+    found = []
+    for text in texts or ():
+        name, place = _assignment("--goal", text, "NAME=MODULE:FUNCTION")
+        direction = "min" if name.startswith("min:") else "max"
+        found.append(Goal(name.removeprefix(f"{direction}:"), attribute(place), direction))
+    return found
+
+
+def target_options(given: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments that settle a target, from a command's own arguments."""
+    allow_local_modules()
+    as_they_are = ("horizon", "gamma", "constants", "property", "models", "deterministic")
+    options = {key: given[key] for key in as_they_are if key in given}
+    if given.get("bounds") is not None:
+        options["bounds"] = _bounds(given["bounds"])
+    if given.get("env_args"):
+        pairs = (_assignment("--env-arg", text, "KEY=VALUE") for text in given["env_args"])
+        options["env_args"] = {key: _literal(value) for key, value in pairs}
+    if given.get("goal"):
+        options["goals"] = goals(given["goal"])
+    return options | {"reference_point": numbers("--reference-point", given["reference_point"])}

@@ -1,0 +1,1 @@
+"""Finding candidate policies. Nothing here makes a claim; certification does."""

@@ -1,0 +1,72 @@
+"""A set of strategies with the statistics that a search has gathered about them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mo_lss.policies.hashing import mix_array
+from mo_lss.search.heuristics import select
+from mo_lss.search.settings import Settings
+from mo_lss.simulation.simulator import Simulator
+from mo_lss.simulation.tasks import Stage, phase_key
+from mo_lss.statistics.boxes import log_share, steering_radii
+from mo_lss.statistics.tallies import Tally
+
+
+def strategy_ids(seed: int, first: int, count: int) -> np.ndarray:
+    """Entries of the seed's random permutation of all 32-bit ids (a Feistel network)."""
+    numbers = np.arange(first, first + count, dtype=np.uint64)
+    left, right = (numbers >> np.uint64(16)) & np.uint64(0xFFFF), numbers & np.uint64(0xFFFF)
+    for round_ in range(4):
+        key = np.uint64(phase_key(seed, Stage.SAMPLE, round_))
+        left, right = right, left ^ (mix_array(right + key) >> np.uint64(48))
+    return (left << np.uint64(16) | right).astype(np.int64)
+
+
+class Pool:
+    """The paper's Σ and `stat`. Statistics accumulate over all of a strategy's runs."""
+
+    def __init__(self, simulator: Simulator, settings: Settings) -> None:
+        self._simulator, self._heuristic = simulator, settings.heuristic
+        self._d = len(simulator.target.objectives)
+        self._log_delta = log_share(math.log(settings.alpha), settings.strategies, self._d)
+        self._sampled = self._batches = 0
+        self.ids = np.zeros(0, np.int64)
+        self.tally = Tally.empty(0, self._d)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def means(self) -> np.ndarray:
+        """The sample means, maximised: shape (strategies, objectives)."""
+        return self.tally.estimate
+
+    @property
+    def radii(self) -> np.ndarray:
+        """The half-widths of the boxes that steer the search."""
+        return steering_radii(self.tally, self._log_delta)
+
+    def sample(self, count: int) -> None:
+        """Add the next `count` strategies."""
+        self.ids = np.r_[self.ids, strategy_ids(self._simulator.seed, self._sampled, count)]
+        self.tally = Tally(np.vstack([self.tally.data, Tally.empty(count, self._d).data]))
+        self._sampled += count
+
+    def evaluate(self, runs: Any, rows: Any = slice(None)) -> None:
+        """Run the strategies `rows` some more. Those whose value is exact need no more."""
+        known = self.tally[rows]
+        fresh = self._simulator.simulate(
+            self.ids[rows], ~known.exact * runs, Stage.SEARCH, self._batches
+        )
+        self._simulator.advance(int((known.exact * runs).sum()))
+        self.tally.data[rows] = known.merged(fresh).data
+        self._batches += 1
+
+    def discard(self) -> None:
+        """Keep the strategies that the heuristic finds promising."""
+        keep = select(self._heuristic, self.means, self.radii)
+        self.ids, self.tally = self.ids[keep], self.tally[keep]

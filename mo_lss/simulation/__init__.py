@@ -1,0 +1,1 @@
+"""Running policies: one Simulator over compiled models and Gymnasium environments."""

@@ -1,0 +1,79 @@
+"""The unit of work: blocks of runs, cut the same way however many workers there are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+
+from mo_lss.errors import SimulationError
+from mo_lss.policies.hashing import GOLDEN, mix
+from mo_lss_envs.model import Objective
+
+
+class Stage(IntEnum):
+    """What runs are for. No two stages share a random number."""
+
+    SEARCH = 1
+    PROBE = 2
+    PILOT = 3
+    CERTIFY = 4
+    CHECK = 5
+    SCREEN = 6
+    LEARN = 7
+    SAMPLE = 8
+
+
+def phase_key(seed: int, stage: Stage, index: int) -> int:
+    """The key of the `index`-th batch of runs in a stage."""
+    return mix(mix(mix(seed + GOLDEN) + stage * GOLDEN) + index * GOLDEN)
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some blocks of runs; block b runs policy `which[b]` for `counts[b]` runs from `firsts[b]`.
+
+    Attributes:
+        which: Strategy ids, or positions in the job's list of policies.
+        keys: For each block, the key of its policy's random numbers in this phase.
+        trust: Whether a policy that is declared deterministic needs only one run.
+    """
+
+    which: np.ndarray
+    keys: np.ndarray
+    firsts: np.ndarray
+    counts: np.ndarray
+    trust: bool = True
+
+
+class Job(Protocol):
+    """Runs tasks for one target and one set of policies. It can be sent to another process."""
+
+    #: The runs in a full block.
+    block: int
+    #: Whether it releases the GIL, so that threads serve as workers.
+    compiled: bool
+
+    def __call__(self, task: Task) -> np.ndarray:
+        """A tally's row for each block."""
+
+    def can_be_copied(self, task: Task) -> bool:
+        """Whether copies in other processes would give the same runs."""
+
+
+def bad_return(
+    objectives: Sequence[Objective], k: int, value: float, policy: Any, run: int
+) -> SimulationError:
+    """The error for a return, maximised, that is no number or lies outside its bounds."""
+    objective, where = objectives[k], f"in run {run} of {policy}"
+    if not np.isfinite(value):
+        kind = "NaN" if np.isnan(value) else "infinite"
+        return SimulationError(f"a reward of {objective.name} is {kind} {where}")
+    low, high = objective.total
+    return SimulationError(
+        f"the return of {objective.name} is {value * objective.sign + 0.0:.8g} {where}, outside "
+        f"its bounds [{low:g}, {high:g}]: declare bounds that hold (--bounds LO:HI,…)"
+    )

@@ -1,0 +1,192 @@
+"""Where tasks run: here, in threads, in processes or on a Dask cluster."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mo_lss.errors import InputError, SimulationError
+from mo_lss.simulation.tasks import Job, Task
+
+MAX_WORKERS = 1024
+#: Seconds to wait for a scheduler to answer, and then for its first worker.
+_CONNECT, _FIRST_WORKER = 4, 30
+
+Outcome = tuple[np.ndarray, float]
+Submit = Callable[[Task], "Future[Outcome]"]
+
+_received: dict[str, Job] = {}
+_receiving = threading.Lock()
+
+
+def timed(job: Job, task: Task) -> Outcome:
+    """A task's rows, and the seconds that they took."""
+    began = time.perf_counter()
+    return job(task), time.perf_counter() - began
+
+
+def _receive(token: str, payload: bytes) -> Job:
+    """Unpack a job in a worker, once."""
+    import cloudpickle
+
+    with _receiving:
+        if token not in _received:
+            while len(_received) >= 4:
+                del _received[next(iter(_received))]
+            _received[token] = cloudpickle.loads(payload)
+        return _received[token]
+
+
+def _remote(token: str, payload: bytes, task: Task) -> Outcome:
+    return timed(_receive(token, payload), task)
+
+
+def _trouble_receiving(token: str, payload: bytes) -> str | None:
+    try:
+        _receive(token, payload)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
+def _serve(parent: int, folder: str, path: list[str]) -> None:
+    """Find files as the parent does, leave Ctrl-C to it, and do not outlive it if it is killed."""
+    os.chdir(folder)
+    sys.path[:] = path
+    warnings.simplefilter("ignore")  # the parent has shown them
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def core_count(workers: int | None) -> int:
+    """`workers`, checked, or else the cores that this process may use."""
+    if workers is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if not isinstance(workers, Integral) or not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"the workers must number from 1 to {MAX_WORKERS}, not {workers!r}")
+    return int(workers)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install mo-lss with its extra `cluster`"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TimeoutError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    try:
+        client.wait_for_workers(1, timeout=_FIRST_WORKER)
+    except TimeoutError:
+        client.close()
+        raise InputError(f"the Dask scheduler at {address} has no workers") from None
+    return client
+
+
+class Workers(ExitStack):
+    """The workers of one run. Leaving the context stops what was started for it.
+
+    Attributes:
+        count: How many tasks can run at once.
+        asked_for: Whether the user chose them. If not, processes start only for long work.
+    """
+
+    def __init__(self, workers: int | None, scheduler: str | None) -> None:
+        super().__init__()
+        self.count = core_count(workers)
+        self.asked_for = workers is not None or scheduler is not None
+        self.scheduler = scheduler
+        self._cluster = self._threads = None
+        if scheduler is not None:
+            client = _connect(scheduler)
+            self.callback(client.close)
+            self.count = max(sum(client.nthreads().values()), 1)
+            self._cluster = client.get_executor(pure=False)
+
+    @property
+    def threads(self) -> ThreadPoolExecutor:
+        """A pool of local threads, for compiled code."""
+        if self._threads is None:
+            self._threads = ThreadPoolExecutor(core_count(None) if self._cluster else self.count)
+            self.callback(self._threads.shutdown, cancel_futures=True)
+        return self._threads
+
+    def spread(self, job: Job, sample: Task) -> Submit | str:
+        """The function that submits the job's tasks, or the reason that they must run here."""
+        if job.compiled and self._cluster is None:
+            return partial(self.threads.submit, timed, job)
+        import cloudpickle
+
+        try:
+            payload = cloudpickle.dumps(job)
+        except Exception as error:
+            return f"the environment or a policy cannot be sent to other processes ({error})"
+        if not job.can_be_copied(sample):
+            return "the environment or a policy keeps a state or a generator that cannot be seeded"
+        executor, token = self._cluster or self._processes(), uuid.uuid4().hex
+        trouble = self.outcome(executor.submit(_trouble_receiving, token, payload))
+        if trouble and self._cluster:
+            raise InputError(f"the workers at {self.scheduler} cannot load the work ({trouble})")
+        if trouble:
+            return f"other processes cannot load the environment or a policy ({trouble})"
+        return partial(executor.submit, _remote, token, payload)
+
+    def _processes(self) -> Any:
+        from joblib.externals.loky import get_reusable_executor
+
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        place = os.getpid(), str(Path.cwd()), list(sys.path)
+        executor = get_reusable_executor(
+            self.count, timeout=20, env=one_thread, initializer=_serve, initargs=place
+        )
+
+        def stop_if_interrupted(kind: Any, *rest: object) -> None:
+            if kind is KeyboardInterrupt:
+                executor.shutdown(wait=True, kill_workers=True)
+
+        self.push(stop_if_interrupted)
+        return executor
+
+    def outcome(self, future: Future[Any]) -> Any:
+        """Wait for a task, with a lost worker or cluster as one line."""
+        try:
+            return future.result()
+        except InputError:
+            raise
+        except (CancelledError, BrokenExecutor, OSError, ImportError) as error:
+            raise self._lost(error) from error
+        except Exception as error:
+            if type(error).__module__.startswith("distributed"):
+                raise self._lost(error) from error
+            raise
+
+    def _lost(self, error: BaseException) -> SimulationError:
+        place = f"the cluster at {self.scheduler}" if self._cluster else "a worker process"
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        return SimulationError(f"{place} failed ({cause}); --workers 1 runs everything here")

@@ -1,0 +1,1 @@
+"""Confidence intervals and boxes: pure functions on arrays."""
