@@ -5,81 +5,81 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from mo_lss_envs.errors import ModelError
-from mo_lss_envs.jani.terms import TRUE, ZERO, Span, Term, make, ordered, spans
+from mo_lss_envs.jani.terms import FALSE, TRUE, ZERO, Span, Term, make, narrowed, ordered
 
 Box = dict[int, Span]
 
 
-def _halves(roots: list[Term], found: dict[Term, Span], box: Box) -> list[Box]:
-    """`box` cut in two where that settles most comparisons that the roots still depend on."""
-    votes: Counter[tuple[Term, int]] = Counter()
-    unsettled = {term for term, (low, high) in found.items() if low != high}
-    for term in ordered(roots, found.keys() - unsettled):
+def _halves(order: list[Term]) -> list[Box]:
+    """The range of the variable that is compared most often, cut at the middle comparison."""
+    cuts: dict[Term, list[int]] = {}
+    for term in order:
         if term.op == "var" and term.type is not float:
-            votes[term, sum(found[term]) // 2] += 1
+            cuts.setdefault(term, [])
         elif term.op in ("==", "<", "<="):
             for side, (leaf, other) in enumerate((term.args, term.args[::-1])):
-                if leaf.op == "var" and leaf.type is int and other not in unsettled:
-                    cut = found[other][0] - (term.op == ("<", "<=")[side])
-                    votes[leaf, min(cut, found[leaf][1] - 1)] += 2
-    if not votes:
+                if leaf.op == "var" and leaf.type is int and other.constant:
+                    cut = min(other.low - (term.op == ("<", "<=")[side]), leaf.high - 1)
+                    cuts[leaf] += [cut] * (3 if term.op == "==" else 1)
+    if not cuts:
         return []
-    (leaf, cut), _ = votes.most_common(1)[0]
-    low, high = found[leaf]
-    return [{**box, leaf.slot: (low, cut)}, {**box, leaf.slot: (cut + 1, high)}]
+    leaf = max(cuts, key=lambda each: (len(cuts[each]), each.low - each.high))
+    places = sorted(cuts[leaf]) or [(leaf.low + leaf.high) // 2]
+    cut = places[len(places) // 2]
+    return [{leaf.slot: (leaf.low, cut)}, {leaf.slot: (cut + 1, leaf.high)}]
 
 
 class Bounds:
     """Sound bounds on terms, as tight as a fixed amount of work makes them."""
 
     def __init__(self) -> None:
-        self.work = 400_000
+        self.work = 200_000
 
-    def most(self, term: Term, given: Term = TRUE, effort: int = 20_000) -> Any:
+    def most(self, term: Term, given: Term = TRUE, effort: int = 40_000) -> Any:
         """No less than the term's greatest value where `given` holds; −∞ if it never does."""
-        if term.constant or self.work <= 0:
-            return term.high
-        order = ordered([term, given])
         stop = max(self.work - effort, 0)
-        queue: list[tuple[Any, int, Box, dict[Term, Span]]] = []
-        boxes: list[Box] = [{}]
-        while True:
-            for box in boxes:
+        ticket = itertools.count(1)
+        queue = [(-term.high, 0, term, given)]
+        while queue:
+            _, _, term, given = heapq.heappop(queue)
+            if self.work <= stop or (term.constant and given is TRUE):
+                return term.high
+            order = ordered([term, given])
+            if not (halves := _halves(order)):
+                return term.high
+            for box in halves:
                 self.work -= len(order)
-                found = spans(order, box)
-                if found[given][1]:
-                    heapq.heappush(queue, (-found[term][1], self.work, box, found))
-            if not queue:
-                return -math.inf
-            _, _, box, found = heapq.heappop(queue)
-            boxes = _halves([term, given], found, box) if self.work > stop else []
-            if not boxes:
-                return found[term][1]
+                found = narrowed(order, box)
+                if found[given] is not FALSE:
+                    entry = (-found[term].high, -next(ticket), found[term], found[given])
+                    heapq.heappush(queue, entry)
+        return -math.inf
 
     def span(self, term: Term, given: Term = TRUE) -> Span:
         """A range that holds the term wherever `given` holds."""
+        if term.constant:
+            return term.low, term.high
         return -self.most(make("-", ZERO, term), given, 4000), self.most(term, given, 4000)
 
 
 def solutions(condition: Term, box: Box) -> Iterator[tuple[Any, ...]]:
     """The values of all variables in `box`, in its order, that satisfy a condition on them."""
-    order = ordered([condition])
-    stack, work = [box], 1_000_000
+    stack, work = [(condition, box)], 500_000
     while stack:
-        box = stack.pop()
-        work -= len(order) + len(box)
+        condition, box = stack.pop()
+        order = ordered([condition])
+        work -= len(order) + len(box) // 10
         if work < 0:
             raise ModelError("the initial states are too hard to find; give initial values")
-        found = spans(order, box)
-        if found[condition][0]:
+        condition = narrowed(order, box)[condition]
+        if condition is TRUE:
             yield from _points(list(box.values()))
-        elif found[condition][1]:
-            stack += reversed(_halves([condition], found, box))
+        elif condition is not FALSE:
+            stack += [(condition, box | half) for half in _halves(ordered([condition]))]
 
 
 def _points(ranges: list[Span]) -> Iterator[tuple[Any, ...]]:

@@ -11,8 +11,8 @@ MAX_BYTES = 2**25
 MAX_JSON_DEPTH = 400
 #: Operators inside each other, counted through function calls.
 MAX_DEPTH = 250
-#: Operators and operands in all expressions, after function calls are expanded.
-MAX_OPERATORS = 300_000
+#: Operators, operands, locations and synchronised actions, after function calls are expanded.
+MAX_PARTS = 200_000
 MAX_VARIABLES = 500
 MAX_OBJECTIVES = 32
 MAX_STARTS = 10_000

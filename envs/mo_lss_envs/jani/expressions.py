@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mo_lss_envs.errors import ModelError
-from mo_lss_envs.jani.document import MAX_DEPTH, MAX_OPERATORS, Part, quote
+from mo_lss_envs.jani.document import MAX_DEPTH, MAX_PARTS, Part, quote
 from mo_lss_envs.jani.terms import WIDEST, const, ordered
 from mo_lss_envs.jani.values import BOOL, INT, OPERANDS, REAL, Type, Value, apply
 
@@ -42,10 +42,19 @@ def _is_storms_modulo(ite: dict[str, Any]) -> bool:
 
 @dataclass
 class Effort:
-    """How much of the limits on expressions one file has used."""
+    """How much of the limits on size and nesting one file has used."""
 
-    operators: int = 0
+    parts: int = 0
     depth: int = 0
+
+    def spend(self, parts: int) -> None:
+        """Count some more of the model's size."""
+        self.parts += parts
+        if self.parts > MAX_PARTS:
+            raise ModelError(
+                f"the model is larger than the limit of {MAX_PARTS:,} operators, operands, "
+                "locations and synchronised actions, with function calls expanded"
+            )
 
 
 class Scope:
@@ -113,12 +122,7 @@ class Scope:
     def value(self, data: Any, where: str) -> Value:
         """The meaning of an expression."""
         effort = self.effort
-        effort.operators += 1
-        if effort.operators > MAX_OPERATORS:
-            raise ModelError(
-                f"{where}: the expressions exceed the limit of {MAX_OPERATORS:,} operators and "
-                "operands, with function calls expanded"
-            )
+        effort.spend(1)
         if isinstance(data, bool | int | float):
             if not abs(data) <= WIDEST[type(data)][1]:
                 raise ModelError(f"{where}: {quote(data)} is too large a number")

@@ -114,6 +114,7 @@ class _Writer:
         count = make("max", make("*", self.moves.count, make("int", self.active)), ONE)
         with self.out.block("def choices(state, params)"):
             self._unpack()
+            self.moves.write_counts(self.out)
             self.out.line(f"return {self.out.term(count)}")
 
     def outlook(self) -> None:

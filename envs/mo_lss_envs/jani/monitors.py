@@ -24,6 +24,7 @@ from mo_lss_envs.jani.terms import (
     const,
     fold,
     make,
+    ordered,
     variable,
 )
 from mo_lss_envs.jani.values import BOOL, INT, REAL, Type, Value, apply, choice
@@ -114,6 +115,7 @@ class Monitor:
         self.steps: int | None = None
         self._counters = [self._counter(limit) for limit in query.limits]
         reached, decided = self._verdict(self._hold, self._goal, [ZERO] * len(self._counters))
+        states.effort.spend((len(starts) - 1) * len(ordered([decided.term])) // 10)
         self.initial = [
             OWED if not query.reward and reached.at(start, where) else int(decided.at(start, where))
             for start in starts

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import nullcontext
 from functools import partial
 from itertools import accumulate
 
@@ -26,6 +27,10 @@ from mo_lss_envs.model import MAX_BRANCHES
 SUM_TOLERANCE = 1e-5
 #: A probability this near 0 is what rounding leaves of one such as 1 − 0.9 − 0.1.
 NEGLIGIBLE = 1e-15
+#: Guards are kept as bits of a few integers. One variable each would make LLVM very slow.
+_WORD = 52
+#: A model with more than a few edges is written as several functions, of so many edges each.
+_FEW_EDGES, _CHUNK = 80, 16
 
 
 def _running(terms: Iterable[Term]) -> list[Term]:
@@ -118,10 +123,10 @@ class Moves:
         for each in live:
             out.line(f"v{each.slot + AFTER} = v{each.slot}")
         self._check_guards(out, active)
-        within = [_running(make("int", e.guard.term) for e in group) for group in network.groups]
+        masks = self.write_counts(out)
         across = _running(self._options)
         count = make("*", self.count, make("int", active))
-        out.terms([*(t for sums in within for t in sums), *across, count])
+        out.terms([*across, count])
         out.line(f"count, p, m = {out.term(count)}, 1.0, 1")
         for flag in self._contested.values():
             out.line(f"{flag} = False")
@@ -135,10 +140,36 @@ class Moves:
             if len(self._indices) > 1:
                 out.line(f"taken{group} = -1")
             with out.block(f"if k{group} >= 0"):
-                starts = out.terms(within[group][:-1])
-                out.switch(f"k{group}", starts, partial(self._take_edge, out, group, edges))
+                if len(edges) > 1:
+                    self._find_edge(out, group, masks[group])
+                starts = [str(first) for first in range(0, len(edges), _CHUNK)]
+                out.switch(f"e{group}", starts, partial(self._take_chunk, out, group))
         for index in self._indices[1:]:
             self._write_index(out, index, live)
+
+    def write_counts(self, out: Source) -> list[list[str]]:
+        """Count each group's enabled edges. The result names the bit masks of its guards."""
+        names = []
+        for edges, count in zip(self.network.groups, self._counts, strict=True):
+            bits = [
+                make("*", make("int", edge.guard.term), const(1 << number % _WORD))
+                for number, edge in enumerate(edges)
+            ]
+            words = [fold("+", bits[at : at + _WORD]) for at in range(0, len(bits), _WORD)]
+            names.append(out.terms(words))
+            if len(edges) > 1 and not any(word.constant for word in words):
+                out.define(count, " + ".join(f"ones({word})" for word in names[-1]))
+        return names
+
+    def _find_edge(self, out: Source, group: int, masks: list[str]) -> None:
+        """Set `e` to the number of the group's `k`th enabled edge."""
+        k, e = f"k{group}", f"e{group}"
+        out.line(f"word, {e} = {masks[0]}, 0")
+        for mask in masks[1:]:
+            out.line(
+                f"if {k} >= ones(word): word, {e}, {k} = {mask}, {e} + {_WORD}, {k} - ones(word)"
+            )
+        out.line(f"{e} += nth_one(word, {k})")
 
     def _check_guards(self, out: Source, active: Term) -> None:
         for group, edges in enumerate(self.network.groups):
@@ -170,8 +201,15 @@ class Moves:
         for group in several[-1:]:
             out.line(f"k{group} = {rest}")
 
-    def _take_edge(self, out: Source, group: int, edges: list[Edge], number: int) -> None:
-        edge = edges[number]
+    def _take_chunk(self, out: Source, group: int, chunk: int) -> None:
+        first = chunk * _CHUNK
+        edges = self.network.groups[group][first : first + _CHUNK]
+        large = sum(map(len, self.network.groups)) > _FEW_EDGES and len(edges) > 2
+        with out.apart() if large else nullcontext():
+            starts = [str(first + number) for number in range(len(edges))]
+            out.switch(f"e{group}", starts, lambda k: self._take_edge(out, group, edges[k]))
+
+    def _take_edge(self, out: Source, group: int, edge: Edge) -> None:
         weighted, total = _distribution(edge)
         for destination in edge.destinations:
             out.check(destination.probability, f"{destination.where}, probability")
@@ -183,7 +221,10 @@ class Moves:
         positive = (make("int", make("<", ZERO, weight)) for _, weight in weighted)
         *starts, size = out.terms(_running(positive))
         digit = f"d{len(out.lines)}"
-        out.line(f"{digit} = b // m % {size}")
+        if size == "2":
+            out.line(f"b, {digit} = b >> 1, b & 1")
+        else:
+            out.line(f"b, {digit} = divmod(b, {size})")
         out.line(f"m *= {size}")
 
         def case(k: int) -> None:

@@ -125,6 +125,7 @@ class Network:
                 self._edge(automaton, part)
             for action in element.get("input-enable", list, []):
                 edges = automaton.edges.setdefault(self._action(action, element), [])
+                self.constants.effort.spend(len(edges) + 1)
                 stuck = make("not", fold("or", (edge.guard.term for edge in edges)))
                 stay = Destination(element.where, Value(const(1.0)), {})
                 edges.append(Edge(element.where, Value(stuck), [stay]))
@@ -171,6 +172,7 @@ class Network:
             raise element.error(f"unknown automaton {quote(name)}")
         part = declared[name].only(_AUTOMATON_KEYS)
         locations = part.named("locations", "location")
+        self.constants.effort.spend(len(locations) + len(part.get("initial-locations", list)))
         if not (locations and part.get("initial-locations", list)):
             raise part.error("it needs a location and an initial location")
         automaton = Automaton(
@@ -254,6 +256,7 @@ class Network:
             names = sync.only("synchronise result").get("synchronise", list)
             if len(names) != len(self.automata) or all(name is None for name in names):
                 raise sync.error("it needs an action or null for each element, and one action")
+            self.constants.effort.spend(len(names) - names.count(None))
             pairs = zip(self.automata, names, strict=True)
             vectors.append([(a, self._action(name, sync)) for a, name in pairs if name is not None])
         numbers: dict[tuple[Automaton, str | None], int] = {}

@@ -19,6 +19,15 @@ from mo_lss_envs.text import read_json, read_text
 MAX_PRISM_BYTES = 2**22
 MAX_SECONDS = 30
 
+_UNSUPPORTED = (
+    (
+        r"^[ \t]*(ctmc|stochastic|ctmdp|ma|pta|pomdp|popta|smg|csg|lts)(?:$|[ \t]+[a-z])",
+        "the model type '{}' is not supported, only mdp and dtmc",
+    ),
+    (r"\bendsystem\b", "'system … endsystem' is not supported"),
+    (r"(?:->|\+)\s*\[", "intervals of probabilities are not supported"),
+)
+
 
 def read_source(path: Path) -> str:
     """A PRISM file's text without its comments, on the same lines."""
@@ -27,6 +36,15 @@ def read_source(path: Path) -> str:
     if not text.strip():
         raise InputError(f"{path} is empty")
     return "\n".join(line.rstrip() for line in text.rstrip().split("\n")) + "\n"
+
+
+def _refuse_unsupported(text: str) -> None:
+    """Storm would fail obscurely on these, or silently drop a part of them."""
+    bare = re.sub(r'"[^"\n]*"', "", text)
+    for pattern, problem in _UNSUPPORTED:
+        if found := re.search(pattern, bare, re.MULTILINE):
+            line = bare.count("\n", 0, found.end()) + 1
+            raise ModelError(f"line {line}: {problem.format(*found.groups())}")
 
 
 def _one_line(error: str, output: str) -> str:
@@ -78,6 +96,7 @@ def convert(text: str) -> tuple[Any, Names]:
         raise ModelError(
             "PRISM files need stormpy: pip install 'mo-lss[prism]' (JANI files need nothing more)"
         )
+    _refuse_unsupported(text)
     model, report = _run_storm(text)
     for function in model.get("functions", []):
         if function["type"] == "int":  # Storm takes a quotient of integers for an integer

@@ -225,7 +225,8 @@ class PropertyText:
             raise self.expected('an objective such as Pmax=? [F "goal"] or R{"cost"}min=? [C]')
         operator = self.word("name")
         kind, direction = operator[0], operator[1:]
-        name, reward = "steps", {"exp": 1, "accumulate": ["steps"]}
+        name = "steps"
+        reward: dict[str, Any] = {"exp": 1, "accumulate": ["steps"]}
         if kind == "R":
             name, reward = self._reward_name()
         direction = direction or self.take("min", "max")
@@ -237,7 +238,7 @@ class PropertyText:
             self.need(text)
         start = self.next.at
         if kind == "P":
-            result = {"op": f"P{direction or 'max'}", "exp": self._path()}
+            result: dict[str, Any] = {"op": f"P{direction or 'max'}", "exp": self._path()}
             name = self.text[start : self.next.at].replace('"', "")
         else:
             result = {"op": f"E{direction or 'max'}", **reward, **self._duration()}

@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+__all__ = ["from_bits", "logarithm", "nth_one", "ones", "power", "to_bits"]
+
 
 def power(base: float, exponent: float) -> float:
     """`base ** exponent`: infinite if that is huge, and 0 if it is no real number."""
@@ -25,6 +27,23 @@ def logarithm(value: float, base: float) -> float:
     ratio = math.log(value) / math.log(base)
     whole = (ratio + 0.5) // 1.0
     return whole if power(base, whole) == value else ratio
+
+
+def ones(mask: int) -> int:
+    """How many bits are set. LLVM turns the loop into one instruction."""
+    count = 0
+    while mask != 0:
+        mask &= mask - 1
+        count += 1
+    return count
+
+
+def nth_one(mask: int, n: int) -> int:
+    """The place of the set bit that has `n` set bits below it."""
+    while n > 0:
+        mask &= mask - 1
+        n -= 1
+    return ones((mask & -mask) - 1)
 
 
 def to_bits(value: float) -> int:

@@ -7,6 +7,7 @@ file, are kept beside it as global strings.
 from __future__ import annotations
 
 import math
+import re
 from collections import ChainMap, Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -39,6 +40,8 @@ _CHOICES = {
     int: "{2} + {0} * ({1} - {2})",
     float: "{0} * {1} + (not {0}) * {2}",
 }
+#: The variables that a function written `apart` shares with its caller.
+_SHARED = r"[pmb]|(?:[vwe]|taken)[0-9]+"
 
 
 def literal(value: bool | int | float) -> str:
@@ -58,6 +61,7 @@ class Source:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.messages: dict[str, str] = {}
+        self._parts: list[str] = []
         self._indent = 0
         self._size = 0
         self._names: ChainMap[Term, str] = ChainMap()
@@ -88,6 +92,24 @@ class Source:
         self._names = self._names.parents
         self._indent -= 1
 
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """Put statements into a function of their own, and call it here.
+
+        Some of numba's passes take time quadratic in the length of a function.
+        """
+        outer = self.lines, self._indent, self._names
+        self.lines, self._indent, self._names = [], 1, ChainMap()
+        yield
+        body = "\n".join(self.lines)
+        self.lines, self._indent, self._names = outer
+        changed = {"p", *re.findall(rf"^ *({_SHARED})(?:, \w+)? \*?= ", body, re.MULTILINE)}
+        results = row(sorted(changed))
+        arguments = ", ".join(sorted({"p", *re.findall(rf"\b(?:{_SHARED})\b", body)}))
+        call = f"part{len(self._parts)}({arguments})"
+        self._parts.append(f"def {call}:\n{body}\n    return {results}")
+        self.line(f"{results} = {call}")
+
     def terms(self, roots: Sequence[Term]) -> list[str]:
         """Compute terms; the result has a name or a literal for each."""
         order = ordered(roots, self._names)
@@ -112,6 +134,12 @@ class Source:
         """Compute one term."""
         return self.terms([term])[0]
 
+    def define(self, term: Term, text: str) -> None:
+        """Compute a term in another way."""
+        if term not in self._names and not term.constant:
+            self._names[term] = f"t{len(self.lines)}"
+            self.line(f"{self._names[term]} = {text}")
+
     def fail(self, condition: str, message: str) -> None:
         """Raise an error if the condition holds."""
         name = self.messages.setdefault(message, f"MESSAGE{len(self.messages)}")
@@ -120,7 +148,9 @@ class Source:
     def check(self, value: Value, where: str) -> None:
         """Raise an error if a value fails."""
         for problem, condition in value.faults.items():
-            self.fail(self.term(condition), f"{where}: {problem}")
+            # numba cannot type a function that plainly always raises; `b` is never negative.
+            test = "b >= 0" if condition.constant else self.term(condition)
+            self.fail(test, f"{where}: {problem}")
 
     def switch(self, index: str, starts: Sequence[str], case: Callable[[int], None]) -> None:
         """Write `case(k)` for the last k whose start is at most `index`, by binary search."""
@@ -142,8 +172,10 @@ class Source:
             "__name__": "mo_lss_envs.jani.generated",
             "math": math,
             "ModelError": ModelError,
-            **{f: getattr(runtime, f) for f in ("power", "logarithm", "to_bits", "from_bits")},
+            **{name: getattr(runtime, name) for name in runtime.__all__},
             **{name: message for message, name in self.messages.items()},
         }
-        exec(compile("\n".join(self.lines), "<generated model>", "exec"), namespace)
+        exec(
+            compile("\n".join([*self._parts, *self.lines]), "<generated model>", "exec"), namespace
+        )
         return namespace

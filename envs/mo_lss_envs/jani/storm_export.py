@@ -15,9 +15,6 @@ def _convert() -> dict[str, Any]:
     import stormpy
 
     program = stormpy.parse_prism_program("model.prism", prism_compatibility=True, simplify=False)
-    kind = program.model_type.name.lower()
-    if kind not in ("mdp", "dtmc"):
-        return {"error": f"the model type '{kind}' is not supported, only mdp and dtmc"}
     # make_standard_jani_compliant is not called: it would move state rewards onto the edges, and
     # so drop those of deadlocks. The reader accepts Storm's assignments on edges instead.
     model, _ = program.substitute_formulas().to_jani([])

@@ -122,11 +122,6 @@ _RESULTS: dict[str, type] = {
 }
 
 
-def _span(op: str, kind: type, operands: Iterable[Span]) -> Span:
-    low, high = SPANS[op](*operands)
-    return kind(low), kind(high)
-
-
 def _shortcut(op: str, args: Sequence[Term]) -> Term | None:
     """An operand that the operator would only pass on."""
     a, b = args[0], args[-1]
@@ -158,7 +153,7 @@ def make(op: str, *args: Term) -> Term:
     kind = _RESULTS.get(op, args[-1].type)
     if same := _shortcut(op, args):
         return same
-    low, high = _span(op, kind, [(arg.low, arg.high) for arg in args])
+    low, high = map(kind, SPANS[op](*((arg.low, arg.high) for arg in args)))
     return const(low) if low == high else _intern(op, args, kind, low, high, -1)
 
 
@@ -199,14 +194,15 @@ def shifted(term: Term, offset: int) -> Term:
     return copies[term]
 
 
-def spans(order: Sequence[Term], box: Mapping[int, Span]) -> dict[Term, Span]:
-    """The ranges of `ordered` terms while the variables with these numbers stay in `box`."""
-    found: dict[Term, Span] = {}
+def narrowed(order: Sequence[Term], box: Mapping[int, Span]) -> dict[Term, Term]:
+    """What `ordered` terms come to while the variables with these numbers stay in `box`."""
+    found: dict[Term, Term] = {}
     for term in order:
-        if term.args:
-            found[term] = _span(term.op, term.type, [found[arg] for arg in term.args])
+        args = tuple(found[arg] for arg in term.args)
+        if term.slot in box:
+            found[term] = variable(term.slot, term.type, *box[term.slot])
         else:
-            found[term] = box.get(term.slot) or (term.low, term.high)
+            found[term] = term if args == term.args else make(term.op, *args)
     return found
 
 
@@ -214,4 +210,4 @@ def evaluate(term: Term, values: Sequence[Any]) -> Any:
     """The term's value where variable number k is `values[k]`."""
     order = ordered([term])
     box = {leaf.slot: (values[leaf.slot],) * 2 for leaf in order if leaf.op == "var"}
-    return spans(order, box)[term][0]
+    return narrowed(order, box)[term].low

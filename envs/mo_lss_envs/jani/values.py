@@ -96,16 +96,18 @@ class Type:
 BOOL, INT, REAL = (Type(base, *WIDEST[base]) for base in (bool, int, float))
 
 
-def _limited(term: Term, kind: type, size: Term | None = None) -> Value:
+def _limited(term: Term, kind: type) -> Value:
     low, high = WIDEST[kind]
-    beyond = make("<", const(high), make("abs", size or term))
+    beyond = make("<", const(high), make("abs", term))
     return Value(clamp(term, low, high)).failing(_TOO_LARGE[kind], beyond)
 
 
 def _arithmetic(op: str, a: Term, b: Term) -> Value:
     term = make(op, a, b)
-    # A product of integers can wrap around, so its size is taken from doubles.
-    return _limited(term, term.type, make(op, make("real", a), b) if op == "*" else None)
+    if term.type is int and max(-term.low, term.high) >= 2**63:
+        # It could wrap around. As doubles it cannot, and it is exact up to the limit.
+        return _floor(make(op, make("real", a), b))
+    return _limited(term, term.type)
 
 
 def _divide(a: Term, b: Term) -> Value:
