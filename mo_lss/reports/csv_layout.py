@@ -124,19 +124,53 @@ def _is_numbered_header(row: Row, rest: Sequence[Row]) -> bool:
     )
 
 
-def _header_and_body(rows: list[Row], names: Sequence[str]) -> tuple[Row | None, list[Row]]:
+def _mentions(row: Row, names: Sequence[str]) -> int:
+    """How many cells hold one of the names."""
+    wanted = [set(words(name)) for name in names]
+    return sum(any(name <= set(words(cell)) for name in wanted) for cell in row.cells)
+
+
+def _header_among(
+    above: Sequence[Row], width: int, names: Sequence[str], delimiter: str
+) -> Row | None:
+    """Of the rows above the data that could head it, the last that names the most objectives."""
+    fitting = []
+    for row in reversed(above):
+        count = len(row.cells)
+        one_short = count == width - 1 >= len(names) and not row.comment
+        wider = count > width and not row.comment and delimiter != " "
+        wider = wider and (row.cells[0] == "" or _mentions(row, names) > 0)
+        if count == width or one_short or wider:
+            fitting.append(row)
+        # A header that was typed apart, as for numpy.savetxt, may have another delimiter.
+        for mark in _DELIMITERS if count < width else ():
+            cells = [cell.strip() for cell in " ".join(row.cells).split(mark) if cell.strip()]
+            other = row._replace(cells=cells)
+            if len(cells) == width and _mentions(other, names) >= len(names):
+                fitting.append(other)
+    return max(fitting, key=lambda row: _mentions(row, names), default=None)
+
+
+def _header_and_body(
+    rows: list[Row], names: Sequence[str], delimiter: str
+) -> tuple[Row | None, list[Row]]:
     wanted, head = set(map(words, names)), rows[:MAX_PREAMBLE]
 
     def after(index: int) -> list[Row]:
         return [row for row in rows[index:] if not row.comment]
 
-    def is_full(row: Row) -> bool:
-        return not row.comment and sum(map(is_value, row.cells)) >= len(names)
+    def is_named(row: Row) -> bool:
+        return wanted <= set(map(words, row.cells))
 
-    first = next((k for k, row in enumerate(head) if is_full(row)), None)
+    def is_full(k: int) -> bool:
+        row = head[k]
+        is_title = k == 0 and not is_value(row.cells[0]) and any(map(is_named, head[1:2]))
+        return not (row.comment or is_title) and sum(map(is_value, row.cells)) >= len(names)
+
+    first = next(filter(is_full, range(len(head))), None)
     for k in reversed(range(len(head) if first is None else first + 1)):
         row = head[k]
-        by_name = wanted <= set(map(words, row.cells)) and (k != first or "0" in names)
+        by_name = is_named(row) and (k != first or "0" in names)
         if by_name and not (row.comment and first and len(row.cells) != len(head[first].cells)):
             return row, after(k + 1)
     if first is None:
@@ -148,11 +182,7 @@ def _header_and_body(rows: list[Row], names: Sequence[str]) -> tuple[Row | None,
     while first and not rows[first - 1].comment and _looks_like_data(rows[first - 1], len(names)):
         first -= 1
     width = max(len(row.cells) for row in after(first)[:50] or rows[first:])
-    for row in reversed(rows[:first]):
-        one_short = len(row.cells) == width - 1 >= len(names) and not row.comment
-        if one_short or len(row.cells) == width or (len(row.cells) > width and row.cells[0] == ""):
-            return row, after(first)
-    return None, after(first)
+    return _header_among(rows[:first], width, names, delimiter), after(first)
 
 
 def _check_rows(sheet: Sheet) -> None:
@@ -181,7 +211,7 @@ def read_sheet(text: str, names: Sequence[str], decimal: str | None) -> Sheet:
         delimiter, lines[0] = declared[1], ""
     else:
         delimiter = _delimiter(lines, len(names), decimal)
-    top, rows = _header_and_body(_split(lines, delimiter), names)
+    top, rows = _header_and_body(_split(lines, delimiter), names, delimiter)
     while len(rows) > 1 and len(rows[-1].cells) == 1 < len(names):
         if not rows[-1].cells[0][0].isalpha() or is_value(rows[-1].cells[0]):
             break
@@ -191,9 +221,10 @@ def read_sheet(text: str, names: Sequence[str], decimal: str | None) -> Sheet:
     if len(rows) > MAX_ROWS:
         raise InputError(f"more than {MAX_ROWS:,} points, the limit")
     header = top.cells if top else None
-    # R leaves the column of row names out of the header.
+    # R leaves the column of row names out of the header. After a comma, it may be a decimal part.
     one_short = header and all(len(row.cells) == len(header) + 1 for row in rows)
-    if header and one_short and (counts_rows(rows, 0) or not is_value(rows[0].cells[0])):
+    numbered = delimiter != "," and counts_rows(rows, 0)
+    if header and one_short and (numbered or not is_value(rows[0].cells[0])):
         header = ["", *header]
     sheet = Sheet(header, rows, delimiter)
     _check_rows(sheet)

@@ -118,19 +118,24 @@ def _draw_boxes(axes: Axes, front: _Front, pair: list[int], view: np.ndarray, de
                 axes.plot(*tips.T, arrow, color=colour, ms=4, clip_on=False, rasterized=dense)
 
 
-def _draw_front(
-    axes: Axes, front: _Front, pair: list[int], two: list[Objective], view: np.ndarray, alone: bool
+def _draw_hulls(
+    axes: Axes, front: _Front, pair: list[int], two: list[Objective], weight: float
 ) -> None:
     colour, line = front.style["color"], front.style["linestyle"]
     hull = hull_line(front.pessimistic[:, pair], two)
-    axes.plot(*hull.T, color=colour, linestyle=line, linewidth=1.2, zorder=3)
-    if alone and line == "-" and len(hull):
-        x, y = np.where(signs(two) > 0, view[0], view[1])
-        region = np.vstack([[x, y], [x, hull[0, 1]], hull, [hull[-1, 0], y]])
-        axes.fill(*region.T, color=colour, alpha=0.07, linewidth=0)
+    axes.plot(*hull.T, color=colour, linestyle=line, linewidth=1.2 * weight, zorder=3)
     if front.outer:
         outer = hull_line(front.optimistic[:, pair], two)
-        axes.plot(*outer.T, color=colour, linestyle="--", linewidth=1.0, zorder=3)
+        axes.plot(*outer.T, color=colour, linestyle="--", linewidth=weight, zorder=3)
+
+
+def _shade_achievable(
+    axes: Axes, front: _Front, pair: list[int], two: list[Objective], view: np.ndarray
+) -> None:
+    if len(hull := hull_line(front.pessimistic[:, pair], two)):
+        x, y = np.where(signs(two) > 0, view[0], view[1])
+        region = np.vstack([[x, y], [x, hull[0, 1]], hull, [hull[-1, 0], y]])
+        axes.fill(*region.T, color=front.style["color"], alpha=0.07, linewidth=0)
 
 
 def _draw_panel(
@@ -146,13 +151,17 @@ def _draw_panel(
     dense = (count + len(truth)) * d * (d - 1) // 2 > _VECTOR_POINTS
     scale = 1.0 if d == 2 else 0.75
     axes.plot(*hull_line(truth[:, pair], two).T, color=_INK, linewidth=0.7, zorder=2)
-    size = 1.5 * scale * _marker_size(len(truth))
-    axes.plot(*truth[:, pair].T, "+", color=_INK, ms=size, mew=size / 9, zorder=2, rasterized=dense)
-    for front in fronts:
+    size, ink = 1.5 * scale * _marker_size(len(truth)), _INK if len(truth) < 500 else "#999999"
+    axes.plot(*truth[:, pair].T, "+", color=ink, ms=size, mew=size / 9, zorder=2, rasterized=dense)
+    # Each front is a little finer than the one below it, so that equal points all stay visible.
+    weights = np.linspace(1.45, 0.75, len(fronts)) if len(fronts) > 1 else [1.0]
+    for front, weight in zip(fronts, weights, strict=True):
         _draw_boxes(axes, front, pair, view[:, pair], dense)
-        _draw_front(axes, front, pair, two, view[:, pair], len(fronts) == 1)
+        _draw_hulls(axes, front, pair, two, weight)
         (dots,) = axes.plot(*front.mean[:, pair].T, **front.style, zorder=4, rasterized=dense)
-        dots.set(linestyle="none", markersize=scale * _marker_size(count))
+        dots.set(linestyle="none", markersize=weight * scale * _marker_size(count))
+    if len(fronts) == 1 and fronts[0].style["linestyle"] == "-":
+        _shade_achievable(axes, fronts[0], pair, two, view[:, pair])
     axes.set(xlim=view[:, pair[0]], ylim=view[:, pair[1]])
     if count == 0:
         axes.text(0.5, 0.5, "no points", ha="center", color="grey", transform=axes.transAxes)

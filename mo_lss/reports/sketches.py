@@ -36,9 +36,10 @@ def _ticks(low: float, high: float, most: int) -> list[float]:
 
 def _thinned(pixels: np.ndarray, most: int) -> np.ndarray:
     """The rows of at most `most` marks, one from each cell of a grid that is coarse enough."""
-    cell = 1.0
-    while len(rows := np.unique(pixels // cell, axis=0, return_index=True)[1]) > most:
-        cell *= 1.4
+    rows, cell = np.arange(len(pixels)), 1
+    while len(rows) > most:
+        rows = rows[np.unique(pixels[rows] // cell @ [2**16, 1], return_index=True)[1]]
+        cell += 1 + cell // 3
     return np.sort(rows)
 
 

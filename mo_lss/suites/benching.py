@@ -57,7 +57,7 @@ def _set_aside(path: Path, report: Report) -> None:
 
 def _result(cell: Cell, checkpoint: Path, spreading: dict[str, Any], report: Report) -> Result:
     entry = cell.entry
-    options = entry.options | spreading | {"name": entry.name, "seed": cell.seed}
+    options: dict[str, Any] = {**entry.options, **spreading, "name": entry.name, "seed": cell.seed}
     try:
         result = run(entry.target, **options, checkpoint=checkpoint)
     except ResultFileError as error:
