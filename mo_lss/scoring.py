@@ -242,6 +242,6 @@ def scored(result: Result, reference: PathLike | Result | Reference | None = Non
     return dataclasses.replace(
         result,
         metrics=scores(maximised(result), result.objectives, result.reference_point, front),
-        reference=front and {"kind": front.kind, "source": front.source},
+        reference={"kind": front.kind, "source": front.source} if front else None,
         notes=(*kept, *_notes(result, front)),
     )

@@ -23,11 +23,11 @@ _FIRST_BATCH = 64
 def mixed_signs(points: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """A mask of the columns with values on both sides of 0, which leave a ratio meaningless."""
     both = np.vstack([points, reference])
-    return (both > 0).any(axis=0) & (both < 0).any(axis=0)
+    return (both.max(axis=0) > 0) & (both.min(axis=0) < 0)
 
 
 def _gains(points: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    return (points > 0).any(axis=0) | (reference > 0).any(axis=0)
+    return np.vstack([points, reference]).max(axis=0) > 0
 
 
 def multiplicative(points: np.ndarray, reference: np.ndarray) -> float:

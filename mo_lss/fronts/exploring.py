@@ -69,7 +69,7 @@ class Graph:
 
 
 def _layout(model: Model) -> np.ndarray:
-    """How a state is packed: each variable's least and greatest value, word, shift, mask, offset."""
+    """How to pack a state: each variable's least and greatest value, word, shift, mask, offset."""
     rows, word, shift = [], 0, 0
     for low, high in model.variables.values():
         low, high = int(max(low, -(2**63))), int(min(high, 2**63 - 1))

@@ -83,7 +83,7 @@ def _sweep(graph: Any, sources: Any, work_space: Any, layers: Any, settings: Any
                     total = add_scaled(total, gamma * probability[move], following)
                     move += one
                 best = total if choice == first else better(best, total, weights)
-            work += 4 + np.int64(move - first_move[first])
+            work += 4 + int(np.int64(move - first_move[first]))
             if differs(old, best, lag):
                 if timed:
                     store(fresh, changes, best)
@@ -114,6 +114,14 @@ def _blocks(rows: int, objectives: int) -> np.ndarray:
     flat = np.zeros(size + 8)
     skip = -flat.ctypes.data % 64 // 8
     return flat[skip : skip + size].reshape(rows, objectives, LANES)
+
+
+def _drifts(before: np.ndarray, after: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether a row has changed, other than between strategies that tie under its weights."""
+    change = after - before
+    moved = (np.abs(change) > _SETTLED * np.abs(after)).any(axis=1)
+    net, gross = (weights * change).sum(axis=1), (weights * np.abs(change)).sum(axis=1)
+    return bool((moved & (np.abs(net) > _SETTLED * gross)).any())
 
 
 class Solver:
@@ -154,8 +162,7 @@ class Solver:
             # States that the best strategies avoid may go on changing for ever.
             halfway = self._at_start(values)
             self._iterate(reward, lanes, values, self.patience // 2)
-            final = self._at_start(values)
-            if (np.abs(final - halfway) > _SETTLED * np.abs(final)).any():
+            if _drifts(halfway, self._at_start(values), lanes.T):
                 raise InputError(
                     f"the values still change after {self.patience:,} steps: an expected reward "
                     f"is infinite, or it needs a longer --horizon"
