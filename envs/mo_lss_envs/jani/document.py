@@ -12,13 +12,15 @@ MAX_JSON_DEPTH = 400
 #: Operators inside each other, counted through function calls.
 MAX_DEPTH = 250
 #: Operators, operands, locations and synchronised actions, after function calls are expanded.
-MAX_PARTS = 200_000
+MAX_PARTS = 100_000
 MAX_VARIABLES = 500
 MAX_OBJECTIVES = 32
 MAX_STARTS = 10_000
 MAX_CHOICES = 2**16
 MAX_STATEMENTS = 20_000
 
+_SYMBOLS = {"∧": "&", "∨": "|", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">="}
+_INFIX = {*_SYMBOLS, *"=<>+-*/%"}
 _KINDS = {str: "a string", list: "a list", dict: "an object", bool: "true or false", int: "whole"}
 
 
@@ -35,6 +37,24 @@ def quote(value: Any) -> str:
     if isinstance(value, int) and abs(value) > 10**40:
         return "a number of over 40 digits"
     return f"'{plain(value)}'" if isinstance(value, str) else plain(repr(value))
+
+
+def as_text(data: Any, depth: int = 0) -> str:
+    """Roughly how PRISM would write an expression."""
+    if not isinstance(data, dict):
+        return str(data).lower() if isinstance(data, bool) else str(data)
+    op = data.get("op")
+    if op == "call":
+        return str(data.get("function"))
+    if op == "¬":
+        return "!" + as_text(data.get("exp"), depth + 1)
+    if depth > 4 or not isinstance(op, str) or op not in _INFIX:
+        return "…"
+    left = data.get("left")
+    chained = op in "∧∨+*" and isinstance(left, dict) and left.get("op") == op
+    sides = as_text(left, 0 if chained else depth + 1), as_text(data.get("right"), depth + 1)
+    text = (f" {_SYMBOLS[op]} " if op in "∧∨⇒" else _SYMBOLS.get(op, op)).join(sides)
+    return f"({text})" if depth and op not in "=≠<>≤≥" else text
 
 
 def listing(names: Iterable[str]) -> str:

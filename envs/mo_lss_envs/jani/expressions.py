@@ -108,6 +108,7 @@ class Scope:
             raise call.error(f"{quote(name)} takes {len(parameters)} arguments, not {len(args)}")
         if name in owner._open:
             raise function.error("recursive functions are not supported")
+        self.effort.spend(5)
         owner._open.add(name)
         bound = {
             label: owner.type(parameter).fit(arg, f"the argument {quote(label)}", call.where)

@@ -61,7 +61,7 @@ class Rewards:
         return Value(variable(transient.slot + AFTER, kind.base, low, high))
 
     def value(self, reward: Reward, where: str) -> Value:
-        """The reward of a step. A deadlock stays where it is, and pays only for its state."""
+        """The reward of a step. A deadlock pays nothing, not even for its state, as in Storm."""
         kinds = reward.accumulate
         if kinds is None:
             named = self.visible.get(reward.exp) if isinstance(reward.exp, str) else None
@@ -73,11 +73,10 @@ class Rewards:
         nothing = total = Value(const(0.0))
         if "steps" in kinds:
             total = self.steps.typed(reward.exp, REAL, "the reward", where)
-            total = choice(Value(self.moved), total, nothing)
         if "exit" in kinds:
             leaving = self.states.typed(reward.exp, REAL, "the reward", where)
             total = apply("+", [total, leaving], where)
-        return total
+        return choice(Value(self.moved), total, nothing)
 
 
 @dataclass

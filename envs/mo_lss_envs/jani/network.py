@@ -10,7 +10,7 @@ from typing import Any
 
 from mo_lss_envs.errors import ModelError
 from mo_lss_envs.jani.analysis import solutions
-from mo_lss_envs.jani.document import MAX_STARTS, MAX_VARIABLES, Part, plain, quote
+from mo_lss_envs.jani.document import MAX_STARTS, MAX_VARIABLES, Part, as_text, plain, quote
 from mo_lss_envs.jani.expressions import Meaning, Scope
 from mo_lss_envs.jani.terms import FALSE, ONE, TRUE, Term, const, fold, make, variable
 from mo_lss_envs.jani.values import BOOL, INT, REAL, Type, Value, choice, conjunction
@@ -209,9 +209,8 @@ class Network:
         scope = self._scopes[automaton]
         action = self._action(part.get("action"), part) if "action" in part else None
         guard = part.part("guard").only("exp") if "guard" in part else Part({"exp": True}, "")
-        comment = guard.data.get("comment")
         hints = [f"[{plain(action)}]"] if action else []
-        hints += [plain(comment)] if isinstance(comment, str) else []
+        hints += [plain(as_text(guard.get("exp")))] if "guard" in part else []
         part.where += f" ({' '.join(hints)})" if hints else ""
         enabled = conjunction(
             Value(automaton.at(part.get("location"), part)),

@@ -5,10 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from mo_lss_envs.jani.document import MAX_OBJECTIVES, Part, plain, quote
-
-_SYMBOLS = {"∧": "&", "∨": "|", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">="}
-_INFIX = {*_SYMBOLS, *"=<>+-*/%"}
+from mo_lss_envs.jani.document import MAX_OBJECTIVES, Part, as_text, plain, quote
 
 
 @dataclass(frozen=True)
@@ -43,24 +40,6 @@ class Query:
     limits: list[Limit] = field(default_factory=list)
 
 
-def _text(data: Any, depth: int = 0) -> str:
-    """Roughly how PRISM would write an expression."""
-    if not isinstance(data, dict):
-        return str(data).lower() if isinstance(data, bool) else str(data)
-    op = data.get("op")
-    if op == "call":
-        return str(data.get("function"))
-    if op == "¬":
-        return "!" + _text(data.get("exp"), depth + 1)
-    if depth > 6 or not isinstance(op, str) or op not in _INFIX:
-        return "…"
-    left = data.get("left")
-    chained = op in "∧∨+*" and isinstance(left, dict) and left.get("op") == op
-    sides = _text(left, 0 if chained else depth + 1), _text(data.get("right"), depth + 1)
-    text = (f" {_SYMBOLS[op]} " if op in "∧∨⇒" else _SYMBOLS.get(op, op)).join(sides)
-    return f"({text})" if depth and op not in "=≠<>≤≥" else text
-
-
 def _reward(part: Part) -> Reward:
     if part.data.get("x-named"):
         return Reward(part.get("exp"), None)
@@ -85,9 +64,9 @@ def _probability(part: Part, direction: str) -> Query:
     limits = [Limit(path.part("step-bounds"))] if "step-bounds" in path else []
     for bound in path.parts("reward-bounds", "reward bound"):
         limits.append(Limit(bound.only("exp accumulate bounds").part("bounds"), _reward(bound)))
-    bounded = ",".join(_text(limit.reward.exp) if limit.reward else "steps" for limit in limits)
-    name = ("F" if hold is True else f"{_text(hold)} U") + (f"{{{bounded}}}" if limits else "")
-    return Query(f"{name} {_text(goal)}", direction, part.where, goal, hold, limits=limits)
+    bounded = ",".join(as_text(limit.reward.exp) if limit.reward else "steps" for limit in limits)
+    name = ("F" if hold is True else f"{as_text(hold)} U") + (f"{{{bounded}}}" if limits else "")
+    return Query(f"{name} {as_text(goal)}", direction, part.where, goal, hold, limits=limits)
 
 
 def _expectation(part: Part, direction: str) -> Query:
@@ -101,7 +80,7 @@ def _expectation(part: Part, direction: str) -> Query:
     if "reach" in part and goal is None:
         raise part.error("'reach' must be an expression")
     reward = _reward(part)
-    name = "steps" if reward.exp == 1 else _text(reward.exp)
+    name = "steps" if reward.exp == 1 else as_text(reward.exp)
     return Query(name, direction, part.where, goal, reward=reward, limits=limits)
 
 

@@ -15,8 +15,8 @@ def _convert() -> dict[str, Any]:
     import stormpy
 
     program = stormpy.parse_prism_program("model.prism", prism_compatibility=True, simplify=False)
-    # make_standard_jani_compliant is not called: it would move state rewards onto the edges, and
-    # so drop those of deadlocks. The reader accepts Storm's assignments on edges instead.
+    # make_standard_jani_compliant would copy every reward to each destination. The reader takes
+    # state rewards and Storm's assignments on edges as they are.
     model, _ = program.substitute_formulas().to_jani([])
     stormpy.io.export_jani_to_file("model.jani", model, [], compact=True)
     return {
