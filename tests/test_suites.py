@@ -60,8 +60,8 @@ def boxes(result):
 def test_each_cell_is_the_run_that_it_names_and_is_made_once(go, tmp_path):
     calls = []
     first = go(SUITE, progress=lambda *call: calls.append(call))
-    assert calls[1] == ("example, fsb, seed 2", 1, 4)
-    assert [call[1] for call in calls] == [0, 1, 2, 3, 4]
+    assert calls[2] == ("example, fsb, seed 2", 1, 4)
+    assert [call[1] for call in calls] == [0, 0, 1, 2, 3, 4]
     assert sorted((tmp_path / "out").iterdir()) == sorted(first.done)
     alone = run("example", algorithm="wvr", seed=2, strategies=20, runs=5, iterations=2)
     assert boxes(load(first.done[3])) == boxes(alone)

@@ -118,12 +118,14 @@ def bench(
         models: The folder with the paper's model files, which adds their instances to `"paper"`.
         workers: Threads or processes for each cell; by default all cores.
         scheduler: The address of a Dask scheduler to run on instead.
-        progress: Called with (the cell about to run, cells behind it, all cells), and at the end.
+        progress: Called with (what is about to be done, cells finished, all cells).
     """
     folder, report = Path(out), Report()
     cells = cells_of(read_suite(suite, models))
     paths = {cell.stem: folder / f"{cell.stem}.json" for cell in cells}
     pending = [cell for cell in cells if not cell.is_done(paths[cell.stem])]
+    if progress:
+        progress("checking the suite", len(cells) - len(pending), len(cells))
     for entry in {id(cell.entry): cell.entry for cell in pending}.values():
         check_settings(entry)
     if pending:
