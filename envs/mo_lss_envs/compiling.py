@@ -81,13 +81,15 @@ class _Linker:
 
     def link(self, value: Any, names: list[str]) -> tuple[Any, str]:
         """What to compile in place of `value`, and a text that changes whenever it does."""
+        options = _OPTIONS
         if is_jitted(value):
+            options = options | {k: x for k, x in value.targetoptions.items() if k == "_nrt"}
             value = value.py_func
         if isinstance(value, FunctionType) and not _from_library(value):
             if value not in self.seen:
                 self.seen[value] = None
                 copy = self.copy(value)
-                jitted = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(copy)
+                jitted = numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(copy)
                 self.seen[value] = jitted, copy.__qualname__
             linked = self.seen[value]
             if linked is None:

@@ -1,0 +1,92 @@
+"""Sharing certification's runs out to the candidates that matter to the front."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mo_lss.certification import predict
+from mo_lss.search.directions import directions_of, spread_weights
+from mo_lss.search.guided.aiming import sizes
+from mo_lss.search.settings import Settings
+from mo_lss.simulation.simulator import Simulator
+from mo_lss.statistics.boxes import log_share
+from mo_lss.statistics.tallies import Tally
+
+_LEVELS = 2 ** -(np.arange(24, -1, -1) / 3)
+_DIRECTIONS = 128
+#: How many policies α is expected to be split over.
+_USUAL_POINTS = 12
+
+
+class _Loss:
+    """How far a set of corners falls short of the candidates' means.
+
+    It adds a convex part (the relative regret over weight vectors, mostly the worst) to the share
+    of the hypervolume that is missing (by Zhang and Golovin's (2020) scalarisation). Both are
+    functions of the best utility in each of a fixed set of directions.
+    """
+
+    def __init__(self, means: np.ndarray, shifts: np.ndarray, origin: np.ndarray | None) -> None:
+        d, size = means.shape[1], sizes(means, shifts)
+        spread = spread_weights(_DIRECTIONS, d)
+        self._weights = np.vstack([spread / size.max(axis=0), directions_of(means)[:_DIRECTIONS]])
+        self._unit = (size[(means @ self._weights.T).argmax(axis=0)] * self._weights).sum(axis=1)
+        self._origin = means.min(axis=0) - 0.1 * size.min(axis=0) if origin is None else origin
+        self._rays = np.maximum(spread, 1e-3) * np.maximum(means.max(axis=0) - self._origin, 1e-12)
+        self._density = np.maximum(spread, 1e-3).sum(axis=1) ** d
+        self._best = self.utilities(means).max(axis=0)
+
+    def utilities(self, points: np.ndarray) -> np.ndarray:
+        """Shape (points, directions)."""
+        reach = np.full((len(points), len(self._rays)), np.inf)
+        for k in range(points.shape[1]):
+            np.minimum(reach, (points[:, k, None] - self._origin[k]) / self._rays[:, k], out=reach)
+        volumes = np.maximum(reach, 0) ** points.shape[1] * self._density
+        return np.hstack([points @ self._weights.T / self._unit, volumes])
+
+    @property
+    def nothing(self) -> np.ndarray:
+        """The utilities of an empty set."""
+        return np.r_[self._best[: len(self._unit)] - 10, np.zeros(len(self._rays))]
+
+    def __call__(self, utilities: np.ndarray) -> np.ndarray:
+        gaps, convex = np.maximum(self._best - utilities, 0), len(self._unit)
+        regret = np.mean(np.square(np.square(gaps[..., :convex])), axis=-1) ** 0.25
+        return regret + gaps[..., convex:].sum(axis=-1) / max(self._best[convex:].sum(), 1e-300)
+
+
+def allocate(simulator: Simulator, settings: Settings, pilot: Tally, budget: int) -> np.ndarray:
+    """Runs for each candidate, 0 for most, chosen greedily by the loss saved for each run."""
+    target, runs = simulator.target, np.zeros(len(pilot), np.int64)
+    rows, means = np.flatnonzero(~pilot.exact), pilot.estimate
+    if len(rows) == 0:
+        return runs
+    sign, shifts = np.array([(o.sign, o.shift) for o in target.objectives]).T
+    origin = None if target.reference_point is None else sign * target.reference_point
+    loss = _Loss(means, shifts, origin)
+    levels = np.maximum(np.floor(_LEVELS * budget), 1)
+    log_delta = log_share(math.log(settings.alpha), min(len(rows), _USUAL_POINTS), len(sign))
+    corners = [predict(simulator, pilot[rows], n, settings.interval, log_delta)[0] for n in levels]
+    closed = [np.where(np.isfinite(corner), corner, means[rows]) for corner in corners]
+    options = np.stack([loss.utilities(corner) for corner in closed], axis=1)
+    best = np.vstack([loss.nothing, loss.utilities(means[pilot.exact])]).max(axis=0)
+    given = np.zeros(len(rows))
+    while True:
+        extra = levels - given[:, None]
+        saved = loss(best) - loss(np.maximum(best, options))
+        open_to = (extra > 0) & (extra <= budget - given.sum()) & (saved > 1e-6)
+        if not open_to.any():
+            break
+        worth = np.where(open_to, saved / np.maximum(extra, 1), 0)
+        row, level = np.unravel_index(worth.argmax(), worth.shape)
+        given[row], best = levels[level], np.maximum(best, options[row, level])
+        # A candidate that is no longer the best in any direction gives its runs back.
+        chosen = np.flatnonzero(given)
+        held = options[chosen, np.searchsorted(levels, given[chosen])]
+        given[chosen[~(held >= best).any(axis=1)]] = 0
+    if not given.any() and not pilot.exact.any():
+        given[0] = 1
+    runs[rows] = np.ceil(given * (budget - np.count_nonzero(given)) / max(given.sum(), 1))
+    return runs

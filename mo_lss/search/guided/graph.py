@@ -1,0 +1,205 @@
+"""What the search has seen: states, the actions tried in them, and where those led how often."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from mo_lss.simulation.compiled_hashing import GOLDEN
+
+#: Where an action can lead besides a state: the episode's end, or a state past the memory cap.
+END, BEYOND = -1, -2
+#: The columns of `states`, `pairs` (a state with an action) and `edges` (a pair with a successor).
+FIRST_PAIR, ACTIONS, DEPTH, STARTS, LAST_RUN, REVISITS = range(6)
+TRIES, FIRST_EDGE = range(2)
+SUCCESSOR, TIMES, NEXT_EDGE = range(3)
+#: The entries of `sizes`. VARIED is set once anything is seen to have two outcomes.
+N_STATES, N_PAIRS, N_EDGES, FULL, VARIED, RUN = range(6)
+
+PAIRS_PER_STATE, EDGES_PER_STATE = 10, 16
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+#: For the steps of an inner loop, which allocate nothing and so need no reference counts.
+inner = njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+
+
+class Graph(NamedTuple):
+    """The arrays are as large as the cap allows, but take memory only as they fill."""
+
+    slots: np.ndarray
+    keys: np.ndarray
+    states: np.ndarray
+    pairs: np.ndarray
+    rewards: np.ndarray
+    edges: np.ndarray
+    sizes: np.ndarray
+
+
+class Snapshot(NamedTuple):
+    """The tried pairs of a graph laid out for planning: each row of offsets ends the one before.
+
+    `first_pair` leads from states to pairs and `first_edge` from pairs to edges. Successors END and
+    BEYOND become the two indices after the last state.
+    """
+
+    first_pair: np.ndarray
+    untried: np.ndarray
+    rank: np.ndarray
+    tries: np.ndarray
+    rewards: np.ndarray
+    first_edge: np.ndarray
+    successor: np.ndarray
+    chance: np.ndarray
+    start: np.ndarray
+
+
+def new_graph(max_states: int, objectives: int, actions: int) -> Graph:
+    """An empty graph."""
+    pairs = max(max_states * min(actions, PAIRS_PER_STATE), actions)
+    graph = Graph(
+        slots=np.zeros(2 << (max_states - 1).bit_length(), np.int32),
+        keys=np.zeros(max_states, np.uint64),
+        states=np.zeros((max_states, 6), np.int32),
+        pairs=np.zeros((pairs, 2), np.int32),
+        rewards=np.zeros((pairs, objectives)),
+        edges=np.zeros((max_states * EDGES_PER_STATE + 2, 3), np.int32),
+        sizes=np.zeros(6, np.int64),
+    )
+    graph.sizes[N_EDGES] = 1  # edge 0 ends every list
+    return graph
+
+
+@inner
+def slot_of(graph: Graph, key: Any) -> int:
+    """The slot that holds the state with this key (as its index plus one), or would."""
+    mask = len(graph.slots) - 1
+    slot = np.int64((key * GOLDEN) >> np.uint64(33)) & mask
+    while graph.slots[slot] != 0 and graph.keys[graph.slots[slot] - 1] != key:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@inner
+def visit(graph: Graph, key: Any, actions: int, depth: int) -> int:
+    """The index of a state, which is added if it is new and there is room; else BEYOND."""
+    slot, sizes = slot_of(graph, key), graph.sizes
+    state = np.int64(graph.slots[slot]) - 1
+    if state >= 0:
+        graph.states[state, DEPTH] = min(graph.states[state, DEPTH], depth)
+        return state
+    state = sizes[N_STATES]
+    if state == len(graph.keys) or sizes[N_PAIRS] + actions > len(graph.pairs):
+        sizes[FULL] = 1
+        return BEYOND
+    graph.slots[slot], graph.keys[state] = state + 1, key
+    graph.states[state, FIRST_PAIR], graph.states[state, ACTIONS] = sizes[N_PAIRS], actions
+    graph.states[state, DEPTH] = depth
+    sizes[N_STATES] += 1
+    sizes[N_PAIRS] += actions
+    return state
+
+
+@inner
+def record(graph: Graph, pair: int, reward: np.ndarray, successor: int) -> None:
+    """Count one try of a pair."""
+    edge = graph.pairs[pair, FIRST_EDGE]
+    while edge != 0 and graph.edges[edge, SUCCESSOR] != successor:
+        edge = graph.edges[edge, NEXT_EDGE]
+    tries = graph.pairs[pair, TRIES]
+    if edge == 0:
+        edge = graph.sizes[N_EDGES]
+        if edge == len(graph.edges):
+            graph.sizes[FULL] = 1
+            return
+        graph.sizes[N_EDGES] += 1
+        graph.sizes[VARIED] |= tries > 0
+        graph.edges[edge, SUCCESSOR] = successor
+        graph.edges[edge, NEXT_EDGE] = graph.pairs[pair, FIRST_EDGE]
+        graph.pairs[pair, FIRST_EDGE] = edge
+    if tries < 2**31 - 1:
+        graph.edges[edge, TIMES] += 1
+        graph.pairs[pair, TRIES] += 1
+        for k in range(len(reward)):
+            gap = reward[k] - graph.rewards[pair, k]
+            if gap != 0:
+                graph.rewards[pair, k] += gap / (tries + 1)
+                graph.sizes[VARIED] |= tries > 0
+
+
+@kernel
+def snapshot(graph: Graph) -> Snapshot:
+    """The graph as it is now, for planning."""
+    n, d = graph.sizes[N_STATES], graph.rewards.shape[1]
+    tried = np.count_nonzero(graph.pairs[: graph.sizes[N_PAIRS], TRIES])
+    first_pair, untried = np.zeros(n + 1, np.uint32), np.zeros(n, np.bool_)
+    rank, tries = np.empty(tried, np.uint16), np.empty(tried, np.float32)
+    rewards, first_edge = np.empty((tried, d)), np.zeros(tried + 1, np.uint32)
+    successor = np.empty(graph.sizes[N_EDGES] - 1, np.uint32)
+    chance = np.empty(len(successor))
+    p = e = 0
+    for state in range(n):
+        for action in range(graph.states[state, ACTIONS]):
+            pair = graph.states[state, FIRST_PAIR] + action
+            count, edge = graph.pairs[pair, TRIES], graph.pairs[pair, FIRST_EDGE]
+            if count == 0:
+                untried[state] = True
+                continue
+            while edge != 0:
+                to = graph.edges[edge, SUCCESSOR]
+                successor[e] = to if to >= 0 else n - 1 - to
+                chance[e] = graph.edges[edge, TIMES] / count
+                e, edge = e + 1, graph.edges[edge, NEXT_EDGE]
+            for k in range(d):
+                rewards[p, k] = graph.rewards[pair, k]
+            rank[p], tries[p], first_edge[p + 1] = action, count, e
+            p += 1
+        first_pair[state + 1] = p
+    start = graph.states[:n, STARTS] / graph.states[:n, STARTS].sum()
+    return Snapshot(first_pair, untried, rank, tries, rewards, first_edge, successor, chance, start)
+
+
+@kernel
+def settle_depths(graph: Graph, seen: Snapshot) -> None:
+    """Lower each state's depth to its distance from a start, by breadth-first search."""
+    n = len(seen.start)
+    queue, depth, size = np.empty(n, np.int64), np.full(n, -1, np.int32), 0
+    for state in np.flatnonzero(seen.start):
+        queue[size], depth[state] = state, 0
+        size += 1
+    head = 0
+    while head < size:
+        state, head = queue[head], head + 1
+        graph.states[state, DEPTH] = depth[state]
+        pairs = seen.first_pair[state], seen.first_pair[state + 1]
+        for edge in range(seen.first_edge[pairs[0]], seen.first_edge[pairs[1]]):
+            to = seen.successor[edge]
+            if to < n and depth[to] < 0:
+                queue[size], depth[to] = to, depth[state] + 1
+                size += 1
+
+
+def _filled(graph: Graph) -> dict[str, np.ndarray]:
+    states, pairs, edges = graph.sizes[[N_STATES, N_PAIRS, N_EDGES]]
+    ends = {"keys": states, "states": states, "pairs": pairs, "rewards": pairs, "edges": edges}
+    return {name: getattr(graph, name)[:end] for name, end in ends.items()} | {"sizes": graph.sizes}
+
+
+def to_arrays(graph: Graph) -> dict[str, np.ndarray]:
+    """A copy of what the graph holds, for a checkpoint."""
+    return {name: array.copy() for name, array in _filled(graph).items()}
+
+
+@kernel
+def _index(graph: Graph) -> None:
+    for state in range(graph.sizes[N_STATES]):
+        graph.slots[slot_of(graph, graph.keys[state])] = state + 1
+
+
+def from_arrays(graph: Graph, arrays: dict[str, np.ndarray]) -> None:
+    """Fill an empty graph with what `to_arrays` gave."""
+    graph.sizes[:] = arrays["sizes"]
+    for name, array in _filled(graph).items():
+        array[:] = arrays[name]
+    _index(graph)
