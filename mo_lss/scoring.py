@@ -44,13 +44,13 @@ def _factors(points: np.ndarray, front: np.ndarray) -> tuple[float | None, float
     """The point-set and the convex multiplicative ε."""
     if epsilon.mixed_signs(points, front).any():
         return None, None
+    missing = epsilon.absent(front, points) if points.shape[1] > 3 else front
+    if len(missing) == 0 and len(epsilon.absent(points, front)) == 0:
+        return 1.0, 1.0
     plain = epsilon.multiplicative(points, front)
-    if points.shape[1] > 3 and len(missing := epsilon.absent(front, points)) < len(front):
-        # Reference points that were found need no LP, unless all others are beaten.
-        convex = epsilon.convex_multiplicative(points, missing) if len(missing) else 1.0
-        if convex < 1:
-            convex = epsilon.convex_multiplicative(points, front)
-    else:
+    # Reference points that were found need no LP, unless all the others are beaten.
+    convex = epsilon.convex_multiplicative(points, missing) if len(missing) else 0.0
+    if convex <= 1 and len(missing) < len(front):
         convex = epsilon.convex_multiplicative(points, front)
     plain, convex = (1.0 if abs(x - 1) < _ROUNDING else x for x in (plain, min(convex, plain)))
     return plain, convex

@@ -200,6 +200,11 @@ def test_extremes_are_lexicographic():
         assert np.isclose(bottles, vertex, rtol=1e-6, atol=0).all(axis=1).any()
 
 
+@pytest.mark.parametrize("size", ["3-4-25", "4-5-16", "6-3-50"])
+def test_bottles_match_plain_recursion_also_where_every_run_takes_the_horizon(size):
+    assert_solves(load_model(f"breakable_bottles.{size}"))
+
+
 def test_a_fruit_tree_gives_the_leaves_of_its_closed_form():
     result = exact("fruit_tree_6.8", gamma=0.9)
     leaves = known_reference(result.target, result.objectives).points

@@ -12,6 +12,8 @@ MAX_OBJECTIVES = 31
 #: By the number of objectives, the most points whose hypervolume is computed exactly.
 _EXACT_UP_TO = {4: 50_000, 5: 5_000, 6: 1_000, 7: 200, 8: 100, 9: 50, 10: 40}
 _EXACT_OTHERWISE = 12
+#: The directions that an estimate samples, and the most for directions times points.
+_SAMPLES, _SAMPLE_WORK = 2**18, 2**32
 
 
 def is_estimate(points: np.ndarray, origin: np.ndarray) -> bool:
@@ -30,8 +32,9 @@ def hypervolume(points: np.ndarray, origin: np.ndarray) -> float | None:
 
         # The estimate samples directions, so it is best when all columns have one scale.
         sides = points.max(axis=0) - origin
-        unit = moocore.hv_approx((points - origin) / sides, np.zeros(len(origin)), maximise=True)
-        return float(unit * sides.prod())
+        unit, samples = (points - origin) / sides, min(_SAMPLES, _SAMPLE_WORK // len(points))
+        share = moocore.hv_approx(unit, np.zeros(len(origin)), maximise=True, nsamples=samples)
+        return float(share * sides.prod())
     from pymoo.indicators.hv import HV
 
     return float(HV(ref_point=-origin)(-points))
