@@ -90,6 +90,25 @@ def _run_storm(text: str) -> tuple[Any, dict[str, Any]]:
             raise ModelError(str(error).replace(str(folder / "model.jani"), "as JANI it")) from None
 
 
+def _keep_fractions(model: dict[str, Any]) -> None:
+    """Undo Storm's taking a quotient of integers for an integer.
+
+    It gives such formulas the type int, and truncates their powers, so that `pow(1/2, x)` would
+    be 0. PRISM has no `trc` of its own, so each one is Storm's.
+    """
+    for function in model.get("functions", []):
+        if function["type"] == "int":
+            function["type"] = "real"
+    stack: list[Any] = [model]
+    while stack:
+        item = stack.pop()
+        for key, child in item.items() if isinstance(item, dict) else enumerate(item):
+            if isinstance(child, dict) and child.get("op") == "trc":
+                child = item[key] = child["exp"]
+            if isinstance(child, dict | list):
+                stack.append(child)
+
+
 def convert(text: str) -> tuple[Any, Names]:
     """The JANI model of a PRISM text, and what its labels and rewards are called there."""
     if importlib.util.find_spec("stormpy") is None:
@@ -98,9 +117,7 @@ def convert(text: str) -> tuple[Any, Names]:
         )
     _refuse_unsupported(text)
     model, report = _run_storm(text)
-    for function in model.get("functions", []):
-        if function["type"] == "int":  # Storm takes a quotient of integers for an integer
-            function["type"] = "real"
+    _keep_fractions(model)
     # Storm renames those whose names are taken, but declares them in the order of the file.
     transient = [v for v in model.get("variables", []) if v.get("transient")]
     labels = [v["name"] for v in transient if v["type"] == "bool"]

@@ -59,6 +59,11 @@ def test_mod_is_never_negative(tmp_path):
     assert value(read(tmp_path, text, "R=? [C]")) == 2 + 0 + 1 + 2
 
 
+def test_powers_of_quotients_are_not_truncated(tmp_path):
+    text = "dtmc module m x : [0..3] init 3; [] x=3 -> pow(1/2,x):(x'=0) + 7/8:(x'=1); endmodule"
+    assert value(read(tmp_path, text, "P=? [F x=0]")) == 1 / 8
+
+
 def test_a_props_file_beside_the_model_is_found(tmp_path):
     (tmp_path / "my model.props").write_text('"top": P=? [F x=4];\n"low": P=? [F x=0];')
     assert read(tmp_path, WALK, "low").objectives[0].name == "F x=0"
