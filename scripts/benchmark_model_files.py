@@ -61,9 +61,11 @@ def storms(name: str, models: str, length: int) -> float:
     program = stormpy.parse_prism_program(instance.find(name, models))
     program = stormpy.instantiate_constants(program, instance.constants)[0]
     simulator = create_simulator(program.substitute_formulas().substitute_constants(), seed=1)
+    # A plain restart() rebuilds the whole generator, which would take most of the time.
+    initial = simulator._get_current_state()
     rng, steps, start = random.Random(1), 0, _seconds()
     while _seconds() - start < 1.5:
-        simulator.restart()
+        simulator.restart(initial)
         for _ in range(length):
             if not (count := simulator.nr_available_actions()):
                 break
