@@ -38,9 +38,7 @@ class Setting(NamedTuple):
     tables: int  # how many weight vectors MPMOQLearning shares its steps among
     weights: int  # how many policies are taken from an agent that acts on a weight vector
     agents: tuple[str, ...]
-    planning: int = 5  # MPMOQLearning's Dyna updates after each step
     learning_rate: float = 0.3  # MPMOQLearning's; lower where outcomes are random
-    episodes: int = 10  # PCN's episodes between updates
 
 
 LINEAR = ("MPMOQL-OLS", "MPMOQL-GPI-LS")
@@ -60,10 +58,11 @@ SETTINGS = {
         (-1,) * 6, (10,) * 6, (0.1,) * 7, 30_000, 100, 256,
         ("PQL", "MPMOQL-random", "PCN", "Envelope"),
     ),
-    # PQL makes a row for every point of the observation space, here 14^14.
+    # PQL makes a row for every point of the observation space, here 14^14. PCN is left out for
+    # its cost: it gives up to 100 policies, each checked on episodes of 200 steps.
     "four-room-v0": Setting(
-        (-1,) * 3, (5,) * 3, (0.5, 0.5, 0.5, 0.01), 100_000, 5, 32,
-        (*LINEAR, "PCN"), episodes=2,
+        (-1,) * 3, (5,) * 3, (0.5, 0.5, 0.5, 0.01), 100_000, 5, 10,
+        LINEAR,
     ),
     # PQL keeps one successor for each action, so it cannot learn a risk, and it ignores the end
     # of an episode, which here is the start state.
@@ -72,10 +71,9 @@ SETTINGS = {
         (*LINEAR, "PCN"), learning_rate=0.1,
     ),
     # PQL refuses dictionaries, and the flattened observations leave their declared space.
-    # MPMOQLearning's Dyna model fails on rewards that are lists.
     "breakable-bottles-v0": Setting(
-        (-101, -1, -2), (0, 50, 0), (0.1, 0.1, 1, 0.1), 60_000, 6, 10,
-        (*LINEAR, "PCN"), planning=0, learning_rate=0.1,
+        (-101, -1, -2), (0, 50, 0), (0.1, 0.1, 1, 0.1), 40_000, 5, 10,
+        (*LINEAR, "PCN"), learning_rate=0.1,
     ),
     # PQL's sets grow without end, as the observation shows neither the time nor the end. PCN is
     # left out for its cost: a pass through its network at each of 200 steps of every run.
@@ -86,10 +84,18 @@ SETTINGS = {
 }  # fmt: skip
 
 
+class AsArrays(gym.Wrapper):
+    """The same rewards as arrays. MPMOQLearning fails on the lists of breakable bottles."""
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, np.array(reward, np.float32), terminated, truncated, info
+
+
 def make(name: str) -> gym.Env:
     env = mo_gym.make(name)
     if isinstance(env.observation_space, gym.spaces.Dict):
-        env = gym.wrappers.FlattenObservation(env)
+        env = gym.wrappers.FlattenObservation(AsArrays(env))
     env.reset(seed=SEED)
     env.action_space.seed(SEED)
     return env
@@ -124,8 +130,7 @@ def train_q_learning(selection: str, name: str, setting: Setting) -> Any:
         weight_selection_algo=selection,
         epsilon_ols=0.0 if selection == "ols" else None,
         use_gpi_policy=selection == "gpi-ls",
-        dyna=setting.planning > 0,
-        dyna_updates=setting.planning,
+        dyna=True,
         seed=SEED,
         log=False,
     )
@@ -150,7 +155,6 @@ def train_pcn(name: str, setting: Setting) -> Any:
         make(name),
         np.array(setting.reference),
         num_er_episodes=50,
-        num_step_episodes=setting.episodes,
         max_return=np.array(setting.highest, np.float32),
         num_points_pf=1,  # only logging uses them
     )
