@@ -188,13 +188,6 @@ def read_reference(
     return dataclasses.replace(_given(document["vertices"], objectives, name), convex=True)
 
 
-def given_reference(
-    reference: Any, objectives: Sequence[Objective], target: dict[str, Any] | None = None
-) -> Reference | None:
-    """`read_reference` for an option that may be None, so that a bad one fails before the work."""
-    return None if reference is None else read_reference(reference, objectives, target)
-
-
 def _beats(points: np.ndarray, reference: Reference) -> bool:
     """Whether a point lies beyond the reference's mixtures, or dominates an inexact point."""
     points = epsilon.absent(points, reference.points)
