@@ -60,9 +60,11 @@ def storms(name: str, models: str, length: int) -> float:
     instance = INSTANCES[name]
     program = stormpy.parse_prism_program(instance.find(name, models))
     program = stormpy.instantiate_constants(program, instance.constants)[0]
-    simulator = create_simulator(program.substitute_formulas().substitute_constants(), seed=1)
-    # A plain restart() rebuilds the whole generator, which would take most of the time.
-    initial = simulator._get_current_state()
+    program = program.substitute_formulas().substitute_constants()
+    simulator, unmoved = (create_simulator(program, seed=1) for _ in range(2))
+    # A plain restart() rebuilds the whole generator, which would take most of the time. The
+    # state is a view that follows its simulator, so it is taken from one that stays at the start.
+    initial = unmoved._get_current_state()
     rng, steps, start = random.Random(1), 0, _seconds()
     while _seconds() - start < 1.5:
         simulator.restart(initial)
