@@ -109,9 +109,10 @@ def _policies(result: Result, points: Sequence[Point], target: Target) -> list[A
 
 def _solved_again(result: Result, target: Target, workers: int | None) -> list[Point]:
     """For each of the exact solver's points, the nearest of a new solution."""
-    from mo_lss.solving import exact
+    from mo_lss.solving import MAX_STATES, exact
 
-    again = exact(target.model, gamma=target.gamma, workers=workers)
+    limit = whole_number("max_states", result.method.get("max_states", MAX_STATES), 1, 10**9)
+    again = exact(target.model, gamma=target.gamma, max_states=limit, workers=workers)
     values = maximised(again)
     scale = np.maximum(np.abs(values).max(axis=0), 1e-12)
     nearest = [np.abs((values - x) / scale).max(axis=1).argmin() for x in maximised(result)]

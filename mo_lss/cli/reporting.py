@@ -111,7 +111,7 @@ def leaderboard(
     format = format or _FORMATS.get(Path(out or "").suffix.lower(), "md")
     text = mo_lss.leaderboard(paths, format=format, reference=reference)
     if out is None:
-        sys.stdout.write(text)
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
     else:
         write_atomically(out, text)
 

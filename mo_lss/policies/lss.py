@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions, enabled_actions
-from mo_lss.policies.hashing import CLOCK, mix, strategy_key
+from mo_lss.policies.hashing import CLOCK, MASK, MIX_1, MIX_2, mix, strategy_key
 from mo_lss.policies.observations import Goal, Grid, Observer, checked_grid, goal_bits, with_goals
+
+_REMEMBERED = 2**14
 
 
 class LSSPolicy:
@@ -96,6 +100,44 @@ class LSSPolicy:
         self._clock += 1
         masked = action_mask is not None and self._actions.scalar
         return self._act(key, self._clock - 1, enabled_actions(action_mask) if masked else None)
+
+    def _driver(self, *, repeated: bool) -> tuple[Callable[[], None], Callable[[Any, Any], Any]]:
+        """`reset` and `__call__`, with the usual case written out for speed.
+
+        For a policy that is `repeated` over many episodes, its choices are remembered.
+        """
+        if self.goals or not self._actions.scalar or type(self) is not LSSPolicy:
+            return self.reset, self.__call__
+        observer, tick, salt, array = self._observer, self._tick, 0, np.ndarray
+        count, start, known = self._actions.count or 1, self._actions.start, observer.arrays.get
+        chosen: dict[int, int] = {}
+
+        def reset() -> None:
+            nonlocal salt
+            salt = self._key - tick
+            if len(chosen) > _REMEMBERED:
+                chosen.clear()
+
+        def act(observation: Any, mask: Any) -> Any:
+            nonlocal salt
+            salt += tick
+            usual = type(observation) is array and observation.dtype is observer.dtype
+            word = ((usual and known(observation.tobytes())) or observer.key(observation)) + salt
+            if mask is not None:
+                return self._actions.hashed(mix(word), enabled_actions(mask))
+            if repeated and word in chosen:
+                return chosen[word]
+            z = word & MASK
+            z = (z ^ (z >> 30)) * MIX_1 & MASK
+            z = ((z ^ (z >> 27)) * MIX_2 & MASK) >> 32
+            product = (z ^ (z >> 31)) * count
+            if product & 0xFFFFFFFF < count:  # `below` may have to draw again
+                return self._actions.hashed(mix(word), None)
+            if repeated:
+                chosen[word] = start + (product >> 32)
+            return start + (product >> 32)
+
+        return reset, act
 
     def _act(self, key: int, clock: int, enabled: list[int] | None) -> Any:
         return self._actions.hashed(mix(key + clock * self._tick + self._key), enabled)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import marshal
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -93,30 +94,59 @@ def _small_multipliers(count: int) -> list[int]:
     return multipliers(count).tolist()
 
 
+def _is_plain(value: Any) -> bool:
+    """Whether it is built of Python's own numbers and containers, which `marshal` spells exactly."""
+    if type(value) in (dict, list, tuple):
+        return all(map(_is_plain, value.items() if type(value) is dict else value))
+    return type(value) in (int, float, bool, str)
+
+
+def _remember(known: dict[bytes, int], spelling: bytes, key: int) -> None:
+    if len(known) >= _REMEMBERED:
+        known.clear()
+    known[spelling] = key
+
+
 class Observer:
-    """Computes the keys of observations on one grid, and remembers those of small arrays."""
+    """Computes the keys of observations on one grid, and remembers those of small ones.
+
+    Attributes:
+        dtype: That of the last array seen.
+        arrays: The keys of such arrays, by their bytes.
+    """
 
     def __init__(self, grid: tuple[float, ...] | None) -> None:
         self.grid = grid
-        self._known: dict[Any, int] = {}
+        self.dtype: Any = None
+        self.arrays: dict[bytes, int] = {}
+        self._others: dict[bytes, int] = {}
 
     def key(self, observation: Any) -> int:
         """The key of an observation, before goal bits and step count are added."""
         if type(observation) is np.ndarray and observation.dtype.kind in "biuf":
-            if observation.size > _SMALL:
-                return self._large(observation.ravel())
-            numbers = observation.ravel().tolist()
-        else:
-            _flatten(observation, numbers := [])
-            if len(numbers) > _SMALL:
-                return self._of(numbers)
-        # Numbers that compare equal have equal words, so equality is the right test here.
-        spelling = tuple(numbers)
-        key = self._known.get(spelling)
+            return self._array(observation)
+        try:
+            spelling = marshal.dumps(observation, 2)
+        except ValueError:
+            spelling = b""
+        key = self._others.get(spelling)
         if key is None:
-            if len(self._known) >= _REMEMBERED:
-                self._known.clear()
-            key = self._known[spelling] = self._of(numbers)
+            _flatten(observation, numbers := [])
+            key = self._of(numbers)
+            if spelling and len(numbers) <= _SMALL and _is_plain(observation):
+                _remember(self._others, spelling, key)
+        return key
+
+    def _array(self, array: np.ndarray) -> int:
+        if array.size > _SMALL:
+            return self._large(array.ravel())
+        if array.dtype is not self.dtype:
+            self.dtype = array.dtype
+            self.arrays.clear()
+        key = self.arrays.get(spelling := array.tobytes())
+        if key is None:
+            key = self._of(array.ravel().tolist(), whole=array.dtype.kind != "f")
+            _remember(self.arrays, spelling, key)
         return key
 
     def _widths(self, count: int) -> tuple[float, ...]:
@@ -127,9 +157,11 @@ class Observer:
             )
         return self.grid * (count // len(self.grid))
 
-    def _of(self, numbers: list[Any]) -> int:
+    def _of(self, numbers: list[Any], *, whole: bool = False) -> int:
         count = len(numbers)
-        words = map(_cell, numbers, self._widths(count)) if self.grid else map(_word, numbers)
+        words: Any = numbers if whole else map(_word, numbers)
+        if self.grid:
+            words = map(_cell, numbers, self._widths(count))
         factors = _small_multipliers(count) if count <= _SMALL else multipliers(count).tolist()
         return sum(map(mul, words, factors), count * LENGTH) & MASK
 

@@ -74,8 +74,10 @@ class CompiledJob:
 
     @cached_property
     def _loop(self) -> Any:
+        # A model file is slow to compile, so one loop serves it with tables and without.
+        tables = any(isinstance(policy, TablePolicy) for policy in self.policies or ())
         variant = {
-            "HAS_TABLES": any(isinstance(policy, TablePolicy) for policy in self.policies or ()),
+            "HAS_TABLES": tables or self.target.open_ended,
             "DISCOUNTED": self.target.gamma != 1,
         }
         examples = (self._listed, self._tables, *self._setting, np.zeros((1, 1)))

@@ -73,9 +73,11 @@ def sample(state: Any, action: int, params: Any, counter: Any) -> tuple[Any, Any
     p, following, reward, ended = branch(state, action, 0, params)
     if p != 1.0:
         counter += GOLDEN
-        u, i, total = uniform(counter), 0, add_probability(0.0, p, 0)
-        while total <= u and total < 1.0 - TOLERANCE:
-            i += 1
-            p, following, reward, ended = branch(state, action, i, params)
-            total = add_probability(total, p, i)
+        u = uniform(counter)
+        if not u < p < 1.0:
+            i, total = 0, add_probability(0.0, p, 0)
+            while total <= u and total < 1.0 - TOLERANCE:
+                i += 1
+                p, following, reward, ended = branch(state, action, i, params)
+                total = add_probability(total, p, i)
     return following, reward, ended, counter

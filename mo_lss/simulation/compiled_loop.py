@@ -58,7 +58,7 @@ def _episode(
     while steps < horizon and not ended:
         steps += 1
         key, count, rank = state_key(state), count_enabled(state, params), -1
-        if HAS_TABLES and count > 1:
+        if HAS_TABLES and mask != 0 and count > 1:
             if timed:
                 rank = _look_up(tables, first, mask, key + np.uint64(steps) * CLOCK)
             if rank < 0:

@@ -71,7 +71,9 @@ def _checked_actor(policy: Policy, label: str, space: Any) -> Actor:
 class Player:
     """A policy as an episode drives it. With `checked`, its mistakes are caught and named."""
 
-    def __init__(self, policy: Policy, label: str, space: Any, *, checked: bool) -> None:
+    def __init__(
+        self, policy: Policy, label: str, space: Any, *, checked: bool, repeated: bool = True
+    ) -> None:
         self.label, self.checked = label, checked
         if checked:
             self.act = _checked_actor(policy, label, space)
@@ -79,7 +81,8 @@ class Player:
             self.observe = _guarded(hook(policy, "observe"), label)
         else:
             assert isinstance(policy, LSSPolicy)
-            self.act, self.reset, self.observe = policy.__call__, policy.reset, None
+            self.reset, self.act = policy._driver(repeated=repeated)
+            self.observe = None
 
 
 def as_list(reward: Any, length: int) -> list[float]:
@@ -116,40 +119,46 @@ def failure(target: Target, error: Exception) -> Exception:
     return named
 
 
+def _sums(rewards: list[float], length: int, gamma: float) -> list[float]:
+    if gamma == 1:
+        return [sum(rewards[k::length]) for k in range(length)]
+    discounts = list(accumulate(repeat(gamma, len(rewards) // length - 1), mul, initial=1.0))
+    return [sum(map(mul, rewards[k::length], discounts)) for k in range(length)]
+
+
 def play(
     env: Any, target: Target, player: Player, seed: int | None
 ) -> tuple[list[float], int, bool]:
     """One episode: its maximised return, its steps, and whether it ended rather than was cut."""
     act, observe, step, goals = player.act, player.observe, env.step, target.goals
-    length = len(target.objectives) - len(goals)
-    shape, array = (length,), np.ndarray
+    length, array = len(target.objectives) - len(goals), np.ndarray
+    shape, watched = (length,), bool(observe or goals)
     rewards: list[float] = []
     observation, info = env.reset(seed=seed)
     if player.reset:
         player.reset()
     bits = goal_bits(goals, observation, 0) if goals else 0
     for _ in range(target.horizon or ENDLESS):
-        mask = info.get("action_mask") if info else None
-        observation, reward, ended, truncated, info = step(act(observation, mask))
+        action = act(observation, info.get("action_mask") if info else None)
+        observation, reward, ended, truncated, info = step(action)
         if type(reward) is array and reward.shape == shape:
             rewards += reward.tolist()
+        elif type(reward) is list and len(reward) == length:
+            rewards += reward
         else:
             rewards += as_list(reward, length)
-        if observe:
-            observe(reward)
-        if goals:
+        if watched:
             bits = goal_bits(goals, observation, bits)
+            if observe:
+                observe(reward)
         if ended or truncated:
             break
     else:
         if target.horizon is None:
             raise endless(target)
-    steps = len(rewards) // length
-    if target.gamma == 1:
-        total = [sum(rewards[k::length]) for k in range(length)]
-    else:
-        discounts = list(accumulate(repeat(target.gamma, steps - 1), mul, initial=1.0))
-        total = [sum(map(mul, rewards[k::length], discounts)) for k in range(length)]
-    for k in range(len(goals)):
-        total.append((bits >> k & 1) * target.objectives[length + k].sign)
-    return total, steps, bool(ended)
+    if type(reward) is not array:  # a list may hold float32s, which would be added as such
+        rewards = list(map(float, rewards))
+    total = _sums(rewards, length, target.gamma)
+    if goals:
+        total += [(bits >> k & 1) * goal.sign for k, goal in enumerate(target.objectives[length:])]
+    return total, len(rewards) // length, bool(ended)

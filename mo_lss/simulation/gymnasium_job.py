@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from gymnasium import wrappers
 
 from mo_lss.errors import SimulationError
 from mo_lss.policies.hashing import GOLDEN, mix
@@ -50,7 +51,15 @@ class GymnasiumJob:
 
     @cached_property
     def _env(self) -> Any:
-        return self.target.make_env()
+        """The environment without the outer wrappers whose work `play` does itself."""
+        env = self.target.make_env()
+        while type(env) in (
+            wrappers.TimeLimit,
+            wrappers.OrderEnforcing,
+            wrappers.PassiveEnvChecker,
+        ):
+            env = env.env
+        return env
 
     @cached_property
     def _generators(self) -> Generators:
@@ -58,6 +67,9 @@ class GymnasiumJob:
 
     @cached_property
     def _players(self) -> list[Player]:
+        if self.prototype is not None:
+            repeated = self.target.deterministic is None
+            return [Player(self.prototype, "", None, checked=False, repeated=repeated)]
         space, actions = self.target.action_space, self.target.record().get("actions")
         return [
             Player(
@@ -93,7 +105,8 @@ class GymnasiumJob:
         if self.policies is None:
             assert self.prototype is not None
             self.prototype._become(which)
-            player, steady = Player(self.prototype, f"lss {which}", None, checked=False), True
+            player, steady = self._players[0], True
+            player.label = f"lss {which}"
         else:
             player = self._players[which]
             steady = target.deterministic == "user" or is_declared_deterministic(
@@ -107,6 +120,7 @@ class GymnasiumJob:
             seed = mix(key)
             self._generators.seed(seed)
         watched = not trust and (target.deterministic == "user" or player.checked)
+        watched &= not target.idle_draws
         before = None
         runs = steps = cut = missed = 0
         random = True

@@ -183,6 +183,7 @@ def environment_target(
         action_space=env.action_space,
         arguments=arguments,
         deterministic="table" if known and known.deterministic else None,
+        idle_draws=known is not None and known.idle_draws,
         listed=listed is not None,
         reference_point=known.reference_point if known else None,
         observation_size=math.prod(env.observation_space.shape or (0,)),

@@ -18,6 +18,7 @@ class Known:
         horizon: The most steps that an episode takes.
         totals: Each objective's name and the bounds of its undiscounted return at that horizon.
         deterministic: Whether equal actions always give equal episodes.
+        idle_draws: Whether it draws random numbers all the same, such as one start out of one.
         binary: Whether each of those returns is one of its two bounds.
         reference_point: The one that papers use for the hypervolume.
         harmless: Arguments that may change the horizon and the bounds, but none of the rest.
@@ -26,6 +27,7 @@ class Known:
     horizon: int
     totals: dict[str, Range]
     deterministic: bool = False
+    idle_draws: bool = False
     binary: bool = False
     reference_point: tuple[float, ...] | None = None
     harmless: tuple[str, ...] = ()
@@ -38,7 +40,7 @@ def _deep_sea(richest: float) -> Known:
 
 def _minecart(*, deterministic: bool) -> Known:
     totals = {"ore_1": (0.0, 1.5), "ore_2": (0.0, 1.5), "fuel": (-220.0, 0.0)}
-    return Known(1000, totals, deterministic, reference_point=(-1, -1, -200))
+    return Known(1000, totals, deterministic, deterministic, reference_point=(-1, -1, -200))
 
 
 _NUTRIENTS = ("protein", "carbs", "fats", "vitamins", "minerals", "water")
@@ -57,7 +59,7 @@ KNOWN = {
     "fruit-tree-v0": Known(
         6, dict.fromkeys(_NUTRIENTS, (0, 10)), True, reference_point=(-1,) * 6, harmless=("depth",)
     ),
-    "four-room-v0": Known(200, {f"shape_{k}": (0, 5) for k in (1, 2, 3)}, True),
+    "four-room-v0": Known(200, {f"shape_{k}": (0, 5) for k in (1, 2, 3)}, True, idle_draws=True),
     "resource-gathering-v0": Known(
         100, {"enemy": (-1, 0), "gold": (0, 1), "gem": (0, 1)}, binary=True
     ),

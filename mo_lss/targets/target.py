@@ -33,6 +33,7 @@ class Target:
         models: The folder that held the file of an instance known by name.
         goals: The last objectives, if some are probabilities of reaching goals.
         deterministic: Who declares the environment deterministic: `"table"`, `"user"` or None.
+        idle_draws: Whether it is known to draw random numbers that decide nothing.
         listed: Whether it is one of MO-Gymnasium's own, with its default arguments.
         reference_point: For the hypervolume, in the objectives' own units.
         observation_size: How many numbers an observation holds, where its space says.
@@ -52,6 +53,7 @@ class Target:
     models: str | None = None
     goals: tuple[Goal, ...] = ()
     deterministic: str | None = None
+    idle_draws: bool = False
     listed: bool = False
     reference_point: tuple[float, ...] | None = None
     observation_size: int = 0

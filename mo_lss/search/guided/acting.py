@@ -1,4 +1,4 @@
-"""How the search acts while it learns: greedily on optimistic values, which it keeps backing up.
+"""How the search acts while it learns: greedily, on values that it keeps backing up.
 
 A driver calls `begin`, then `advance` after each step until that returns −1, then `conclude`.
 """
@@ -32,14 +32,18 @@ from mo_lss.search.guided.graph import (
 )
 from mo_lss.simulation.compiled_hashing import GOLDEN
 
-#: The entries of `Mind.attitude`: the value of an untried action and of leaving the graph; how many
-#: imagined tries of that value each pair has; the discount; the share of random actions; the horizon.
-HOPE, FEAR, DOUBT, DISCOUNT, NOISE, HORIZON = range(6)
-#: The entries of `Mind.episode`: its steps so far, the pair being tried, and a generator's state.
-STEPS, PAIR, DICE = range(3)
+#: The entries of `Mind.attitude`. A pair tried n times is worth what the counts say, less WARY/n;
+#: an untried one is worth HOPE, and leaving the graph FEAR. When it comes to acting, CURIOSITY/√n
+#: is added (so an untried pair comes first), and a share NOISE of the actions is random.
+HOPE, FEAR, WARY, CURIOSITY, DISCOUNT, NOISE, HORIZON = range(7)
+#: The entries of `Mind.episode`: its steps so far, the pair being tried, a generator's state,
+#: and the steps up to the last one that was still news.
+STEPS, PAIR, DICE, NEWS = range(4)
 
 #: An episode that keeps coming back to one state is following stale values, and is abandoned.
 _PATIENCE = 24
+#: One more try of a pair that has had this many changes too little to be backed up at once.
+_FAMILIAR = 4
 MAX_TRAIL = 2**20
 
 
@@ -63,14 +67,15 @@ def _roll(mind: Mind) -> float:
 
 @inner
 def _back_up(graph: Graph, mind: Mind, state: int, offset: int) -> int:
-    """Update a state's value, and return its best action; ties go to the first from `offset`."""
-    hope, doubt = mind.attitude[HOPE], mind.attitude[DOUBT]
+    """Update a state's value, and return the action to take; ties go to the first from `offset`."""
+    hope, wary, curiosity = mind.attitude[HOPE], mind.attitude[WARY], mind.attitude[CURIOSITY]
     first, count = graph.states[state, FIRST_PAIR], graph.states[state, ACTIONS]
-    best, best_action = -np.inf, 0
+    best, keenest, choice = -np.inf, -np.inf, 0
     for turn in range(count):
         action = turn + offset - (count if turn + offset >= count else 0)
-        pair, value = first + action, hope
+        pair = first + action
         tries = graph.pairs[pair, TRIES]
+        value, appeal = hope, np.inf if curiosity > 0 else hope
         if tries > 0:
             ahead, edge = 0.0, graph.pairs[pair, FIRST_EDGE]
             while edge != 0:
@@ -79,16 +84,16 @@ def _back_up(graph: Graph, mind: Mind, state: int, offset: int) -> int:
                     worth = mind.values[to] if to >= 0 else mind.attitude[FEAR]
                     ahead += graph.edges[edge, TIMES] * worth
                 edge = graph.edges[edge, NEXT_EDGE]
-            gain = 0.0
+            share = 1.0 / tries
+            value = (mind.attitude[DISCOUNT] * ahead - wary) * share
             for k in range(len(mind.weights)):
-                gain += mind.weights[k] * graph.rewards[pair, k]
-            value = (tries * gain + mind.attitude[DISCOUNT] * ahead + doubt * hope) / (
-                tries + doubt
-            )
-        if value > best:
-            best, best_action = value, action
-    mind.values[state] = best
-    return best_action
+                value += mind.weights[k] * graph.rewards[pair, k]
+            appeal = value + wary * share + curiosity * np.sqrt(share)
+        best = max(best, value)
+        if appeal > keenest:
+            keenest, choice = appeal, action
+    mind.values[state] = best if best > -np.inf else mind.attitude[FEAR]
+    return choice
 
 
 @inner
@@ -110,7 +115,7 @@ def _act(graph: Graph, mind: Mind, state: int) -> int:
 def begin(graph: Graph, mind: Mind, key: Any, actions: int) -> int:
     """Start an episode. Returns the rank of the action to take, or −1 to give up."""
     graph.sizes[RUN] += 1
-    mind.episode[STEPS] = 0
+    mind.episode[STEPS] = mind.episode[NEWS] = 0
     state = visit(graph, key, actions, 0)
     if state == BEYOND:
         return -1
@@ -126,6 +131,8 @@ def advance(graph: Graph, mind: Mind, reward: np.ndarray, key: Any, actions: int
     steps = mind.episode[STEPS]
     state = visit(graph, key, actions, steps) if actions > 0 else END
     record(graph, mind.episode[PAIR], reward, state)
+    if graph.pairs[mind.episode[PAIR], TRIES] <= _FAMILIAR:
+        mind.episode[NEWS] = steps
     if state < 0:
         return -1
     if steps >= mind.attitude[HORIZON]:
@@ -137,6 +144,6 @@ def advance(graph: Graph, mind: Mind, reward: np.ndarray, key: Any, actions: int
 
 @inner
 def conclude(graph: Graph, mind: Mind) -> None:
-    """Back the values up along the episode, from its end."""
-    for step in range(mind.episode[STEPS] - 1, -1, -1):
+    """Back the values up along the episode, from its last news."""
+    for step in range(mind.episode[NEWS] - 1, -1, -1):
         _back_up(graph, mind, mind.trail[step], 0)

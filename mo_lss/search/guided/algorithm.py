@@ -15,19 +15,24 @@ from mo_lss.policies.lss import LSSPolicy
 from mo_lss.search.fsb import fsb
 from mo_lss.search.guided.aiming import extreme, next_aims
 from mo_lss.search.guided.allocation import allocate
-from mo_lss.search.guided.graph import N_STATES
-from mo_lss.search.guided.learner import Learner
+from mo_lss.search.guided.graph import N_EDGES, N_STATES
+from mo_lss.search.guided.learner import WARY, Learner
 from mo_lss.search.guided.pareto_paths import pareto_paths, spread_out
-from mo_lss.search.guided.planner import CAUTION, Aim, Plan, Planner
+from mo_lss.search.guided.planner import LARGE, Aim, Plan, Planner
+from mo_lss.search.pool import strategy_ids
 from mo_lss.search.settings import Settings
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import Stage
 from mo_lss.statistics.tallies import Tally
 
-PHASES = 24
+PHASES = 18
+#: The share of the budget for exploring at the start. Only small graphs are explored later too.
+EXPLORING = 0.4
+#: In the end, a pair is charged this share of a typical return over its tries and √(run length).
+CAUTION = 1.5
 MAX_ACTIONS = 2**16
 #: Learning stops after this many steps for each run of its budget: compiled, and through Python.
-_STEPS_PER_RUN = {True: 40, False: 100}
+STEPS_PER_RUN = {True: 32, False: 100}
 #: The most candidates whose values are exact, and the most that need a pilot.
 _MOST_EXACT, _MOST_RANDOM = 4096, 96
 #: Extra plans are made until their number times the graph's edges reaches this.
@@ -36,48 +41,59 @@ _EXTRA_WORK = 1e7
 _SPLICE_WORK = 2e5
 
 
-def _learn(simulator: Simulator, settings: Settings, learner: Learner) -> list[Aim]:
-    """Spend the search's budget, and return the aims that it was spent on."""
+def _blind_mean(simulator: Simulator) -> np.ndarray:
+    """The mean return of a few blind strategies, which sets the first scales."""
+    ids = strategy_ids(simulator.seed, 2**30, 64 if simulator.compiled else 8)
+    return simulator.simulate(ids, 1, Stage.SCREEN, 1).estimate.mean(axis=0)
+
+
+def _learn(
+    simulator: Simulator, settings: Settings, learner: Learner
+) -> tuple[list[Aim], np.ndarray]:
+    """Spend the search's budget. Returns the aims that it went to, and the blind mean."""
     shifts = np.array([objective.shift for objective in simulator.target.objectives])
     d, runs = len(shifts), max(settings.budget * 9 // 10, 1)
-    steps = runs * _STEPS_PER_RUN[simulator.compiled]
+    budget = np.array([runs, runs * STEPS_PER_RUN[simulator.compiled]])
+
+    def until(share: float) -> list[int]:
+        spent = np.array([learner.runs, learner.steps])
+        return np.minimum(spent + np.ceil((budget - spent) * share), budget).astype(int).tolist()
+
     aims: list[Aim] = []
     values = np.zeros((0, d))
     if saved := simulator.checkpoint.get("guided"):
         learner.restore(saved)
-        aims = [Aim(row[:-1], float(row[-1])) for row in saved["aims"]]
-        values = saved["values"]
+        aims, values = [Aim(row[:-1], float(row[-1])) for row in saved["aims"]], saved["values"]
     else:
-        learner.learn(None, 1.0, max(runs // 2, 1), steps // (2 if simulator.compiled else 8))
-    phases = max(PHASES, 3 * d)
+        learner.explore(None, 0.0, *until(0.75 if simulator.compiled else 0.125))
+    if learner.finished or (learner.full and not learner.random and not aims):
+        return aims, np.zeros(d)
+    blind, phases = _blind_mean(simulator), max(PHASES, 3 * d)
     for phase in range(len(aims), phases):
-        if learner.finished or (learner.full and not learner.random):
-            break
         # The extremes come first, and again at the end, when more of the graph is known.
         if phase < d or phase >= phases - d:
             aim = extreme(
-                phase if phase < d else phases - 1 - phase,
-                values if len(values) else np.ones((1, d)),
-                shifts,
+                min(phase, phases - 1 - phase), values if phase >= d else blind[None], shifts
             )
         else:
             aim = next_aims(values, shifts, aims)[0][0]
-        spent = learner.runs, learner.steps
-        left = phases - phase
-        ends = (
-            done + max((most - done) // left, 1)
-            for done, most in zip(spent, (runs, steps), strict=True)
-        )
-        learner.learn(aim.weights, aim.scale, *map(min, ends, (runs, steps)))
-        planner = Planner(simulator, learner.graph)
-        value = planner.value(planner.choose(aim, CAUTION if learner.random else 0.0))
-        aims, values = [*aims, aim], np.vstack([values, value])
+        fear = float(np.minimum(blind, 0) @ aim.weights)
+        if phase <= d:
+            learner.explore(aim, fear, *until(EXPLORING / (d + 1)))
+        elif learner.graph.sizes[N_EDGES] < LARGE or not learner.random:
+            learner.explore(aim, fear, *until(0.5 / (phases - phase)))
+        if learner.finished:
+            break
+        planner = Planner(simulator, learner.graph, blind)
+        plan, worth = planner.choose(aim, WARY / learner.length * learner.random, thorough=False)
+        aims, values = [*aims, aim], np.vstack([values, planner.value(plan)])
+        learner.practise(aim, fear, worth, *until(1 / (phases - phase)))
         if simulator.checkpoint.path is not None:
             rows = np.array([[*aim.weights, aim.scale] for aim in aims])
             simulator.checkpoint.keep(
                 "guided", learner.to_arrays() | {"aims": rows, "values": values}
             )
-    return aims
+    return aims, blind
 
 
 def _splices(planner: Planner, plans: list[np.ndarray], values: np.ndarray) -> list[Plan]:
@@ -103,7 +119,7 @@ def _plan(simulator: Simulator, planner: Planner, aims: list[Aim], caution: floa
     kept: list[np.ndarray] = []
 
     def plan(aim: Aim, thorough: bool) -> tuple[np.ndarray | None, Plan]:
-        chosen = planner.choose(aim, caution, thorough=thorough)
+        chosen = planner.choose(aim, caution, thorough=thorough)[0]
         return chosen if small else None, planner.traced(chosen)
 
     def add(batch: list[Aim], thorough: bool) -> None:
@@ -141,7 +157,7 @@ def guided(simulator: Simulator, settings: Settings) -> tuple[list[LSSPolicy], T
             f"{simulator.target.name} has {simulator.target.action_space}: use fsb"
         )
     learner = Learner(simulator, settings.max_states, actions)
-    aims = _learn(simulator, settings, learner)
+    aims, blind = _learn(simulator, settings, learner)
     if learner.full:
         simulator.notes.append(
             f"the guided search reached its memory cap at {learner.graph.sizes[N_STATES]:,} states "
@@ -149,10 +165,10 @@ def guided(simulator: Simulator, settings: Settings) -> tuple[list[LSSPolicy], T
         )
 
     simulator.begin("planning", None)
-    planner = Planner(simulator, learner.graph)
+    planner = Planner(simulator, learner.graph, blind)
     plans = []
     if learner.random or planner.edges * planner.horizon <= _EXTRA_WORK * 10:
-        plans = _plan(simulator, planner, aims, CAUTION if learner.random else 0.0)
+        plans = _plan(simulator, planner, aims, CAUTION / learner.length**0.5 * learner.random)
     tables = [plan.narrow for plan in plans]
     if learner.random:
         # A policy that meets no random number needs no entries off its one path.

@@ -23,7 +23,7 @@ _USUAL_POINTS = 12
 class _Loss:
     """How far a set of corners falls short of the candidates' means.
 
-    It adds a convex part (the relative regret over weight vectors, mostly the worst) to the share
+    It adds a convex part (the worst relative regret over weight vectors, and half the mean) to the share
     of the hypervolume that is missing (by Zhang and Golovin's (2020) scalarisation). Both are
     functions of the best utility in each of a fixed set of directions.
     """
@@ -53,7 +53,9 @@ class _Loss:
 
     def __call__(self, utilities: np.ndarray) -> np.ndarray:
         gaps, convex = np.maximum(self._best - utilities, 0), len(self._unit)
-        regret = np.mean(np.square(np.square(gaps[..., :convex])), axis=-1) ** 0.25
+        fourth = np.square(np.square(gaps[..., :convex]))
+        regret = np.square(np.square(fourth)).sum(axis=-1) ** (1 / 16)
+        regret += 0.5 * gaps[..., :convex].mean(axis=-1)
         return regret + gaps[..., convex:].sum(axis=-1) / max(self._best[convex:].sum(), 1e-300)
 
 

@@ -18,7 +18,7 @@ SUCCESSOR, TIMES, NEXT_EDGE = range(3)
 #: The entries of `sizes`. VARIED is set once anything is seen to have two outcomes.
 N_STATES, N_PAIRS, N_EDGES, FULL, VARIED, RUN = range(6)
 
-PAIRS_PER_STATE, EDGES_PER_STATE = 10, 16
+PAIRS_PER_STATE, EDGES_PER_STATE = 10, 10
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 #: For the steps of an inner loop, which allocate nothing and so need no reference counts.
@@ -40,8 +40,8 @@ class Graph(NamedTuple):
 class Snapshot(NamedTuple):
     """The tried pairs of a graph laid out for planning: each row of offsets ends the one before.
 
-    `first_pair` leads from states to pairs and `first_edge` from pairs to edges. Successors END and
-    BEYOND become the two indices after the last state.
+    `first_pair` leads from states to pairs and `first_edge` from pairs to edges.
+    Successors END and BEYOND become the two indices after the last state.
     """
 
     first_pair: np.ndarray
@@ -64,7 +64,7 @@ def new_graph(max_states: int, objectives: int, actions: int) -> Graph:
         states=np.zeros((max_states, 6), np.int32),
         pairs=np.zeros((pairs, 2), np.int32),
         rewards=np.zeros((pairs, objectives)),
-        edges=np.zeros((max_states * EDGES_PER_STATE + 2, 3), np.int32),
+        edges=np.zeros((pairs + max_states * EDGES_PER_STATE + 1, 3), np.int32),
         sizes=np.zeros(6, np.int64),
     )
     graph.sizes[N_EDGES] = 1  # edge 0 ends every list
@@ -90,12 +90,17 @@ def visit(graph: Graph, key: Any, actions: int, depth: int) -> int:
         graph.states[state, DEPTH] = min(graph.states[state, DEPTH], depth)
         return state
     state = sizes[N_STATES]
-    if state == len(graph.keys) or sizes[N_PAIRS] + actions > len(graph.pairs):
+    room = min(len(graph.pairs) - sizes[N_PAIRS], len(graph.edges) - sizes[N_EDGES])
+    if state == len(graph.keys) or actions > room:
         sizes[FULL] = 1
         return BEYOND
     graph.slots[slot], graph.keys[state] = state + 1, key
     graph.states[state, FIRST_PAIR], graph.states[state, ACTIONS] = sizes[N_PAIRS], actions
     graph.states[state, DEPTH] = depth
+    # Each pair's first edge is set aside now, so that a state's edges share cache lines.
+    for action in range(actions):
+        graph.pairs[sizes[N_PAIRS] + action, FIRST_EDGE] = sizes[N_EDGES] + action
+    sizes[N_EDGES] += actions
     sizes[N_STATES] += 1
     sizes[N_PAIRS] += actions
     return state
@@ -104,20 +109,20 @@ def visit(graph: Graph, key: Any, actions: int, depth: int) -> int:
 @inner
 def record(graph: Graph, pair: int, reward: np.ndarray, successor: int) -> None:
     """Count one try of a pair."""
-    edge = graph.pairs[pair, FIRST_EDGE]
-    while edge != 0 and graph.edges[edge, SUCCESSOR] != successor:
+    tries, first = graph.pairs[pair, TRIES], graph.pairs[pair, FIRST_EDGE]
+    edge = first
+    while tries > 0 and edge != 0 and graph.edges[edge, SUCCESSOR] != successor:
         edge = graph.edges[edge, NEXT_EDGE]
-    tries = graph.pairs[pair, TRIES]
     if edge == 0:
         edge = graph.sizes[N_EDGES]
+        graph.sizes[VARIED] = 1
         if edge == len(graph.edges):
             graph.sizes[FULL] = 1
             return
         graph.sizes[N_EDGES] += 1
-        graph.sizes[VARIED] |= tries > 0
-        graph.edges[edge, SUCCESSOR] = successor
-        graph.edges[edge, NEXT_EDGE] = graph.pairs[pair, FIRST_EDGE]
-        graph.pairs[pair, FIRST_EDGE] = edge
+        graph.edges[edge, NEXT_EDGE] = graph.edges[first, NEXT_EDGE]
+        graph.edges[first, NEXT_EDGE] = edge
+    graph.edges[edge, SUCCESSOR] = successor
     if tries < 2**31 - 1:
         graph.edges[edge, TIMES] += 1
         graph.pairs[pair, TRIES] += 1
@@ -157,7 +162,9 @@ def snapshot(graph: Graph) -> Snapshot:
             p += 1
         first_pair[state + 1] = p
     start = graph.states[:n, STARTS] / graph.states[:n, STARTS].sum()
-    return Snapshot(first_pair, untried, rank, tries, rewards, first_edge, successor, chance, start)
+    return Snapshot(
+        first_pair, untried, rank, tries, rewards, first_edge, successor[:e], chance[:e], start
+    )
 
 
 @kernel

@@ -15,13 +15,14 @@ from mo_lss.simulation.episodes import ENDLESS
 from mo_lss.simulation.simulator import Simulator
 
 #: Edges × steps of backward induction that are always worth it, and that are if the horizon binds.
-_CHEAP, _AFFORDABLE = 2e7, 4e8
+_CHEAP, _AFFORDABLE = 1e7, 3e8
 #: The most edges that the sweeps of one stationary plan may visit.
-_SWEEP_WORK = 2e8
-#: A try is charged this share of a typical return, divided by the pair's tries.
-CAUTION = 0.3
+_SWEEP_WORK = 1e8
+#: A graph with more edges than this is planned in with more thrift.
+LARGE = 300_000
 #: States that a policy reaches with a smaller chance are left to its hash.
 RARE = 1e-6
+SLIP = 4.0
 
 
 @dataclass(frozen=True)
@@ -45,65 +46,73 @@ class Plan:
 
 
 class Planner:
-    """Plans in the graph as it is now, wary of whatever has been tried rarely or never."""
+    """Plans in the graph as it is now, wary of whatever has been tried rarely or never.
 
-    def __init__(self, simulator: Simulator, graph: Graph) -> None:
-        self._simulator = simulator
+    `blind` is the mean return of blind strategies: what to expect once the hash takes over.
+    """
+
+    def __init__(self, simulator: Simulator, graph: Graph, blind: np.ndarray) -> None:
+        self._simulator, self._blind_costs = simulator, np.minimum(blind, 0)
         self.seen = snapshot(graph)
         settle_depths(graph, self.seen)
         count = graph.sizes[N_STATES]
         self._keys, self._depth = graph.keys[:count], graph.states[:count, DEPTH].copy()
         self.gamma, self.horizon = simulator.target.gamma, simulator.target.horizon or ENDLESS
         self.edges = max(len(self.seen.successor), 1)
+        self._busy = np.arange(count)
+        if self.edges > LARGE:
+            tries = np.r_[0, np.cumsum(self.seen.tries, dtype=float)]
+            visits = np.diff(tries[self.seen.first_pair])
+            self._busy = np.flatnonzero(visits >= np.quantile(visits, 0.8))
 
     def _gains(self, aim: Aim, caution: float) -> np.ndarray:
         return self.seen.rewards @ aim.weights - caution * aim.scale / self.seen.tries
 
-    def _fear(self, aim: Aim) -> float:
-        """The value of a state that is left to the hash: as good as nothing, less some costs."""
-        costs = self._simulator.target.bounds[0] < 0
-        return -aim.scale * (4.0 if costs.any() else 1e-3)
+    def fear(self, aim: Aim) -> float:
+        """The value of a state that is left to the hash: nothing gained, and a blind run's costs."""
+        return float(self._blind_costs @ aim.weights - 1e-3 * aim.scale)
 
-    def stationary(self, aim: Aim, caution: float) -> tuple[np.ndarray, bool]:
-        """The best plan that ignores the step count, and whether its values settled."""
-        seen, fear = self.seen, self._fear(aim)
-        values = np.full(len(seen.start) + 2, fear - 10 * aim.scale)
-        values[:-2][seen.first_pair[1:] == seen.first_pair[:-1]] = fear
-        values[-2:] = 0.0, fear
-        sweeps = int(np.clip(_SWEEP_WORK / self.edges, 12, 2 * self.horizon + 12))
-        discounts = np.full(len(seen.tries), min(self.gamma, 1 - 1e-9))
-        return improve(seen, self._gains(aim, caution), discounts, values, 1e-4 * aim.scale, sweeps)
+    def stationary(self, aim: Aim, caution: float) -> tuple[np.ndarray, bool, np.ndarray]:
+        """The best plan that ignores the step count, whether its values settled, and those."""
+        seen, fear, gains = self.seen, self.fear(aim), self._gains(aim, caution)
+        floor = fear + min(gains.min(initial=0), 0) * min(self.horizon, 10 * len(seen.start))
+        known = seen.first_pair[1:] > seen.first_pair[:-1]
+        values = np.r_[np.where(known, floor - aim.scale, fear), 0.0, fear]
+        sweeps = int(np.clip(_SWEEP_WORK / self.edges, 29, 2 * self.horizon + 29))
+        discount = min(self.gamma, 1 - 1e-9)
+        return *improve(
+            seen, gains, discount, values, 1e-3 * aim.scale, sweeps, self._busy
+        ), values[:-2]
 
-    def timed(self, aim: Aim, caution: float) -> np.ndarray:
-        """The best plan that sees the step count."""
-        gains, fear = self._gains(aim, caution), self._fear(aim)
-        return over_horizon(self.seen, gains, self.gamma, fear, self._depth, self.horizon)
+    def choose(self, aim: Aim, caution: float, *, thorough: bool) -> tuple[np.ndarray, np.ndarray]:
+        """A plan, and the states' stationary values.
 
-    def choose(self, aim: Aim, caution: float = CAUTION, *, thorough: bool = False) -> np.ndarray:
-        """A stationary plan, unless the horizon binds. With `thorough`, look even if it seems not to."""
+        The plan sees the step count only if that matters. On a large graph this is looked into
+        only if runs reach the horizon, or if `thorough`.
+        """
         work = self.edges * self.horizon
-        plan, settled = self.stationary(aim, caution)
+        plan, settled, values = self.stationary(aim, caution)
         if work > _AFFORDABLE or self._simulator.target.open_ended:
-            return plan
-        value, cut, _ = follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)
+            return plan, values
+        cut = follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)[1]
         if settled and cut < 2e-3 and work > _CHEAP and not thorough:
-            return plan
-        timed = self.timed(aim, caution)
-        lost = self._lost(plan) - self._lost(timed)
-        gain = (self.value(timed) - value) @ aim.weights
-        return timed if abs(gain) > 1e-3 * aim.scale or abs(lost) > 1e-3 else plan
-
-    def _lost(self, plan: np.ndarray) -> float:
-        return float(self.seen.start @ (plan[0] < 0))
+            return plan, values
+        gains, fear = self._gains(aim, caution), self.fear(aim)
+        timed = over_horizon(self.seen, gains, self.gamma, fear, self._depth, self.horizon)
+        gain = (self.value(timed) - self.value(plan)) @ aim.weights
+        return timed if gain > 1e-3 * aim.scale else plan, values
 
     def value(self, plan: np.ndarray) -> np.ndarray:
         """What a plan earns in the learnt graph."""
-        return follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)[0]
+        total, _, lost, _ = follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)
+        return total + (lost * self._blind_costs if lost > 0.01 else 0)
 
     def traced(self, plan: np.ndarray) -> Plan:
         """A plan with only the rows that it needs."""
-        value, _, narrow = follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)
-        return Plan(value, narrow, follow(self.seen, plan, self.gamma, self.horizon, 1.0, RARE)[2])
+        narrow, wide = (
+            follow(self.seen, plan, self.gamma, self.horizon, slip, RARE)[3] for slip in (0.0, SLIP)
+        )
+        return Plan(self.value(plan), narrow, np.vstack([narrow, wide]))
 
     def policy(self, rows: np.ndarray, number: int) -> TablePolicy:
         """The table of rows (step count, state, pair), with timed entries only where they differ."""

@@ -23,30 +23,35 @@ def _ahead(seen: Snapshot, values: np.ndarray, pair: int) -> float:
 def improve(
     seen: Snapshot,
     gains: np.ndarray,
-    discounts: np.ndarray,
+    discount: float,
     values: np.ndarray,
     tolerance: float,
     most_sweeps: int,
+    busy: np.ndarray,
 ) -> tuple[np.ndarray, bool]:
     """Raise `values` from below by Gauss–Seidel sweeps: a stationary plan, and if it has settled.
 
     From below, a state changes its action only for a strictly better one, so the plan never
-    idles in a cycle that merely ties with making progress.
+    idles in a cycle that merely ties with making progress. Three sweeps in four visit only the
+    `busy` states.
     """
     n = len(seen.start)
     plan = np.full((1, n), -1, np.int32)
+    everything = np.arange(n)
     for sweep in range(most_sweeps):
         change = 0.0
-        for turn in range(n):
-            state = turn if sweep % 4 == 3 else n - 1 - turn
+        states = everything if sweep % 4 == 0 else busy
+        for turn in range(len(states)):
+            state = states[turn if sweep % 3 == 2 else len(states) - 1 - turn]
             best = before = values[state]
+            choice = plan[0, state]
             for pair in range(seen.first_pair[state], seen.first_pair[state + 1]):
-                value = gains[pair] + discounts[pair] * _ahead(seen, values, pair)
+                value = gains[pair] + discount * _ahead(seen, values, pair)
                 if value > best:
-                    best, plan[0, state] = value, pair
-            values[state] = best
+                    best, choice = value, np.int32(pair)
+            values[state], plan[0, state] = best, choice
             change = max(change, best - before)
-        if change <= tolerance:
+        if change <= tolerance and len(states) == n:
             return plan, True
     return plan, False
 
@@ -80,11 +85,11 @@ def over_horizon(
 @kernel
 def follow(
     seen: Snapshot, plan: np.ndarray, gamma: float, horizon: int, slip: float, least: float
-) -> tuple[np.ndarray, float, np.ndarray]:
+) -> tuple[np.ndarray, float, float, np.ndarray]:
     """Push the start distribution through a plan, dropping chances under `least`.
 
-    Returns the expected return, the chance of reaching the horizon, and the rows (step count,
-    state, pair) that are used; for a stationary plan, one row a state.
+    Returns the expected return, the chances of reaching the horizon and of leaving the plan, and
+    the rows (step count, state, pair) that are used; for a stationary plan, one row a state.
 
     A pair tried n times may have outcomes not seen yet. To meet the states that those could lead
     to, it is taken to behave like one of the state's other pairs with chance `slip`/(n + 1).
@@ -95,13 +100,14 @@ def follow(
     mass[:n] = seen.start
     active, listed = [np.int64(s) for s in np.flatnonzero(seen.start)], np.zeros(n, np.bool_)
     used = [(0, 0, 0) for _ in range(0)]
-    discount = 1.0
+    discount, lost = 1.0, 0.0
     for t in range(horizon):
         reached = [0 for _ in range(0)]
         for state in active:
             here, chosen = mass[state], plan[min(t, len(plan) - 1), state]
             mass[state] = 0.0
             if here < least or chosen < 0:
+                lost += here
                 continue
             if len(plan) > 1 or not listed[state]:
                 listed[state] = True
@@ -109,20 +115,20 @@ def follow(
             for k in range(len(total)):
                 total[k] += discount * here * seen.rewards[chosen, k]
             first, last = np.int64(seen.first_pair[state]), np.int64(seen.first_pair[state + 1])
-            stray = here * slip / (seen.tries[chosen] + 1) / (last - first)
+            stray = here * min(slip / (seen.tries[chosen] + 1), 0.5) / (last - first)
             if stray < least:
                 first, last = chosen, chosen + 1
             for pair in range(first, last):
-                share = here if pair == chosen else stray
+                share = here - stray * (last - first - 1) if pair == chosen else stray
                 for edge in range(seen.first_edge[pair], seen.first_edge[pair + 1]):
                     to = np.int64(seen.successor[edge])
                     if arriving[to] == 0.0 and to < n:
                         reached.append(to)
-                    arriving[to] = min(arriving[to] + share * seen.chance[edge], 1.0)
+                    arriving[to] += share * seen.chance[edge]
         active, mass, arriving, discount = reached, arriving, mass, discount * gamma
         if not active:
             break
     rows = np.empty((len(used), 3), np.int64)
     for row, entry in enumerate(used):
         rows[row, 0], rows[row, 1], rows[row, 2] = entry
-    return total, mass[:n].sum(), rows
+    return total, mass[:n].sum(), lost + mass[n + 1] + arriving[n + 1], rows
