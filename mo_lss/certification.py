@@ -60,9 +60,9 @@ def refuse_if_mostly_cut(simulator: Simulator, tally: Tally) -> None:
     share = float(np.mean(tally.data[:, CUT] / tally.runs))
     if share > 0.5:
         raise SimulationError(
-            f"{share:.0%} of the pilot runs were cut at the horizon of {simulator.target.horizon:,} "
-            f"steps: raise --horizon, or use a property that is decided sooner, such as an until "
-            f"(a U b) or a step bound"
+            f"{share:.0%} of the pilot runs were cut at the horizon of "
+            f"{simulator.target.horizon:,} steps: raise --horizon, or use a property that is "
+            f"decided sooner, such as an until (a U b) or a step bound"
         )
 
 
@@ -80,9 +80,10 @@ def _spot_check(simulator: Simulator, policies: Policies, probe: Tally, index: i
         for row, k in np.argwhere(differs):
             objective, policy = target.objectives[k], policies[row]
             label = f"lss {policy}" if isinstance(policies, np.ndarray) else label_of(policy, row)
+            label = simulator.labels.get(id(policy), label)
             seen = np.array([again.least[row, k], probe.least[row, k], again.greatest[row, k]])
             raise SimulationError(
-                f"the declaration of determinism is false: {simulator.labels.get(id(policy), label)} "
+                f"the declaration of determinism is false: {label} "
                 f"earned both {seen.min() * objective.sign:g} and {seen.max() * objective.sign:g} "
                 f"of {objective.name} on {target.name}"
             )
@@ -131,7 +132,7 @@ def certify(
     with no runs takes none either, and its box is to be ignored.
     """
     runs = ~pilot.exact * runs
-    log_delta = log_share(log_alpha, np.count_nonzero(runs), len(simulator.target.objectives))
+    log_delta = log_share(log_alpha, int((runs > 0).sum()), len(simulator.target.objectives))
     fresh = simulator.simulate(policies, runs, Stage.CERTIFY, index)
     fresh.data[pilot.exact] = pilot.data[pilot.exact]
     return Boxes(fresh, *confidence_boxes(fresh, pilot, *_setting(simulator), interval, log_delta))

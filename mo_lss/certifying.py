@@ -102,7 +102,7 @@ def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
             theirs, gamma, rel_tol=1e-7
         ):
             messages.append(
-                f"the agent was trained with gamma {theirs:g}, but is evaluated with gamma {gamma:g}"
+                f"the agent was trained with gamma {theirs:g}, but evaluated with gamma {gamma:g}"
             )
     return list(dict.fromkeys(messages))
 

@@ -10,6 +10,7 @@ import gc
 import random
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -65,7 +66,7 @@ def _parts(value: Any) -> list[Any]:
         return []
     if isinstance(value, dict):
         return list(value.values())
-    if isinstance(getattr(type(value), "__dictoffset__", 0), int) and hasattr(value, "__dict__"):
+    with suppress(TypeError):
         vars(value)  # with its dictionary made, an object and its copy list their parts alike
     return gc.get_referents(value)
 
@@ -75,7 +76,9 @@ def _find(root: Any) -> list[Any]:
     torch = sys.modules.get("torch")
     kinds = (np.random.BitGenerator, np.random.RandomState, random.Random)
     kinds += (torch.Generator,) if torch else ()  # type: ignore[assignment]
-    found, seen, stack = [], {}, [root]
+    found: list[Any] = []
+    seen: dict[int, Any] = {}
+    stack = [root]
     while stack and len(seen) < _MAX_OBJECTS:
         value = stack.pop()
         if isinstance(value, _ATOMS) or id(value) in seen:

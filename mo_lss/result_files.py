@@ -89,7 +89,7 @@ def _get(record: Any, key: str, kinds: Any, default: Any = _NEEDED) -> Any:
     if value is _NEEDED:
         raise InputError(f"{key!r} is missing")
     wrong = not isinstance(value, kinds) or (isinstance(value, bool) and kinds is not bool)
-    if value is not default and (wrong or (isinstance(value, float) and math.isinf(value))):
+    if value is not default and (wrong or (isinstance(value, _NUMBER) and not abs(value) < 1e308)):
         raise InputError(f"{key!r} cannot be {str(value)[:40]!r}")
     return value
 

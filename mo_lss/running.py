@@ -94,7 +94,7 @@ def _evaluate(simulator: Simulator, settings: Settings, ids: np.ndarray) -> Boxe
     before = simulator.runs
     pilot = rehearse(simulator, ids, pilot_size(settings.budget // len(ids)))
     left = settings.budget - (simulator.runs - before)
-    each = max(left // max(np.count_nonzero(~pilot.exact), 1), 1)
+    each = max(left // max(int((~pilot.exact).sum()), 1), 1)
     return certify(simulator, ids, pilot, each, settings.interval, math.log(settings.alpha))
 
 

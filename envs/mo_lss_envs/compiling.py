@@ -12,6 +12,7 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -49,15 +50,15 @@ def _from_library(value: Any) -> bool:
 class _Linker:
     """Copies a function and all that it calls, describing each as it goes."""
 
-    def __init__(self, bindings: dict[str, Any]) -> None:
-        self.bindings = bindings
+    def __init__(self, bindings: dict[str, Any], *, allocating: bool = False) -> None:
+        self.bindings, self.allocating = bindings, allocating
         self.cacheable = True
         self.seen: dict[Any, tuple[Any, str] | None] = {}
 
     def copy(self, function: Any, salt: str = "") -> FunctionType:
         names = _names_in(function)
         scope = {"__name__": __name__, "__builtins__": function.__builtins__}
-        parts = [salt]
+        parts = [salt, str(self.allocating)]
         for code in _codes(function.__code__):
             constants = [c for c in code.co_consts if not isinstance(c, CodeType)]
             parts.append(repr((code.co_code, constants, code.co_names, code.co_argcount)))
@@ -81,15 +82,15 @@ class _Linker:
 
     def link(self, value: Any, names: list[str]) -> tuple[Any, str]:
         """What to compile in place of `value`, and a text that changes whenever it does."""
-        options = _OPTIONS
         if is_jitted(value):
-            options = options | {k: x for k, x in value.targetoptions.items() if k == "_nrt"}
             value = value.py_func
         if isinstance(value, FunctionType) and not _from_library(value):
             if value not in self.seen:
                 self.seen[value] = None
                 copy = self.copy(value)
-                jitted = numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(copy)
+                jitted = numba.njit(
+                    forceinline=True, no_cpython_wrapper=True, _nrt=self.allocating, **_OPTIONS
+                )(copy)
                 self.seen[value] = jitted, copy.__qualname__
             linked = self.seen[value]
             if linked is None:
@@ -127,14 +128,31 @@ class _Linker:
 
 def _cause(error: Exception) -> str:
     """The first informative line of one of numba's long reports."""
-    lines = (line.strip() for line in str(error).splitlines())
-    return next((line for line in lines if line and not line.startswith("Failed in")), "unknown")
+    lines = [line.strip() for line in str(error).splitlines()]
+    ours = [line.partition("TypingError: ")[2] for line in lines if "TypingError: a " in line]
+    others = (line for line in lines if line and not line.startswith("Failed in"))
+    return ours[0] if ours else next(others, "unknown")
 
 
 def code_name(loop: Callable[..., Any], bindings: dict[str, Any], value: Any) -> str:
     """A name that changes whenever `value` or anything that `loop` depends on does."""
     linker = _Linker(bindings)
     return linker.copy(loop, salt=linker.describe(value)).__qualname__
+
+
+def _compile(loop: Callable[..., Any], linker: _Linker, types: tuple[Any, ...]) -> Any:
+    copy = linker.copy(loop, salt=repr(types))
+    if copy.__qualname__ not in _compiled:
+        try:
+            jitted = numba.njit(cache=linker.cacheable, **_OPTIONS)(copy)
+        except RuntimeError:  # numba found no folder that it may write to
+            jitted = numba.njit(**_OPTIONS)(copy)
+        if not linker.allocating:
+            _compiled[copy.__qualname__] = None  # if this fails, it is not tried again
+        jitted.compile(types)
+        jitted.disable_compile()
+        _compiled[copy.__qualname__] = jitted
+    return _compiled[copy.__qualname__]
 
 
 def specialise(
@@ -150,17 +168,12 @@ def specialise(
             types = tuple(numba.typeof(example) for example in examples)
         except ValueError as error:
             raise ModelError(f"a model's params must be numbers or arrays: {error}") from None
-        linker = _Linker(bindings)
-        copy = linker.copy(loop, salt=repr(types))
-        if copy.__qualname__ not in _compiled:
-            try:
-                jitted = numba.njit(cache=linker.cacheable, **_OPTIONS)(copy)
-            except RuntimeError:  # numba found no folder that it may write to
-                jitted = numba.njit(**_OPTIONS)(copy)
-            try:
-                jitted.compile(types)
-            except (NumbaError, TypeError) as error:
-                raise ModelError(f"numba cannot compile the model: {_cause(error)}") from error
-            jitted.disable_compile()
-            _compiled[copy.__qualname__] = jitted
-        return _compiled[copy.__qualname__]
+        # Counting references to arrays halves the speed of a step, and threads fight over the
+        # counts. So the functions that the loop calls do without, unless one makes an array.
+        with suppress(NumbaError, TypeError):
+            if lean := _compile(loop, _Linker(bindings), types):
+                return lean
+        try:
+            return _compile(loop, _Linker(bindings, allocating=True), types)
+        except (NumbaError, TypeError) as error:
+            raise ModelError(f"numba cannot compile the model: {_cause(error)}") from error

@@ -68,6 +68,7 @@ def start_array(model: Model) -> np.ndarray:
 @intrinsic
 def _like(context: Any, value: Any, pattern: Any) -> Any:
     """Convert a tuple, entry by entry, to the type of `pattern`."""
+    pattern = types.UniTuple(types.unliteral(pattern[0]), len(pattern))
     if not isinstance(value, types.BaseTuple) or len(value) != len(pattern):
         kind = "state" if pattern.dtype == types.int64 else "reward"
         raise TypingError(f"a {kind} must be a tuple of {len(pattern)} numbers, not {value}")

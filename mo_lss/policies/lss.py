@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -46,11 +45,12 @@ class LSSPolicy:
         grid: Grid = None,
         goals: Sequence[Goal] = (),
     ) -> None:
-        if not isinstance(strategy_id, Integral) or not 0 <= strategy_id < 2**32:
+        if not isinstance(strategy_id, int | np.integer) or not 0 <= strategy_id < 2**32:
             raise InputError(f"a strategy id is an integer from 0 to 2³² − 1, not {strategy_id!r}")
         if memory not in ("clock", "none"):
             raise InputError(f"the memory is 'clock' or 'none', not {memory!r}")
-        self._become(int(strategy_id))
+        self.id = int(strategy_id)
+        self._key = strategy_key(self.id)
         self.memory = memory
         self.grid = checked_grid(grid)
         self.goals = tuple(goals)
@@ -59,7 +59,11 @@ class LSSPolicy:
         self._tick = CLOCK if memory == "clock" else 0
         self._clock = self._bits = 0
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_observer": Observer(self.grid)}  # without what it remembers
+
     def _become(self, strategy_id: int) -> None:
+        """Turn into another strategy, which is cheaper than making one."""
         self.id = strategy_id
         self._key = strategy_key(strategy_id)
 

@@ -95,7 +95,7 @@ def _small_multipliers(count: int) -> list[int]:
 
 
 def _is_plain(value: Any) -> bool:
-    """Whether it is built of Python's own numbers and containers, which `marshal` spells exactly."""
+    """Whether it holds only Python's own numbers and containers, which `marshal` spells exactly."""
     if type(value) in (dict, list, tuple):
         return all(map(_is_plain, value.items() if type(value) is dict else value))
     return type(value) in (int, float, bool, str)

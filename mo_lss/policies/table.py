@@ -56,7 +56,7 @@ class TablePolicy(LSSPolicy):
         return dict(zip(self.prints.tolist(), self.ranks.tolist(), strict=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_choices"}
+        return {name: value for name, value in super().__getstate__().items() if name != "_choices"}
 
     def _act(self, key: int, clock: int, enabled: list[int] | None) -> Any:
         rank = self._choices.get(mix(key + (clock + 1) * CLOCK) >> 32) if self.timed else None

@@ -93,7 +93,7 @@ def run_blocks(
     gamma: float,
     limits: np.ndarray,
     out: np.ndarray,
-) -> tuple[int, int, int, float]:
+) -> tuple[int, Any, int, float]:
     """Fill a tally's row for each block.
 
     Returns (block, run, objective, value) of the first return outside its bounds, or block −1.

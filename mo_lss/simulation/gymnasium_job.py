@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from gymnasium import wrappers
 
@@ -82,13 +83,25 @@ class GymnasiumJob:
         ]
 
     def can_be_copied(self, task: Task) -> bool:
-        """Whether a block repeats. If not, something holds a state that copies would share."""
+        """Whether blocks repeat, run by run, and leave the policies in the same state.
+
+        If not, something holds a state from which all copies would go on alike.
+        """
         if self.policies is None and self.target.kind != "object":
             return True
-        short = Task(task.which, task.keys, task.firsts, np.minimum(task.counts, 8))
-        return np.array_equal(self(short), self(short), equal_nan=True)
+        # With many policies, each makes fewer runs.
+        counts = np.minimum(task.counts, max(4 * self.block // len(task.counts), 2))
+        full = Task(task.which, task.keys, task.firsts, counts)
+        (*first, state), (*second, later) = (
+            (*self._play(full), cloudpickle.dumps(self.policies)) for _ in range(2)
+        )
+        return state == later and all(map(np.array_equal, first, second))
 
     def __call__(self, task: Task) -> np.ndarray:
+        return self._tally(task, *self._play(task))
+
+    def _play(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's counts, and each run's return."""
         returns: list[list[float]] = []
         counts: list[tuple[int, ...]] = []
         columns = (task.which, task.keys, task.firsts, task.counts)
@@ -96,7 +109,7 @@ class GymnasiumJob:
             for which, key, first, count in zip(*(c.tolist() for c in columns), strict=True):
                 key += first * GOLDEN
                 counts.append(self._block(which, key, first, count, task.trust, returns))
-        return self._tally(task, np.array(counts), np.array(returns, dtype=float))
+        return np.array(counts), np.array(returns, dtype=float)
 
     def _block(
         self, which: int, key: int, first: int, count: int, trust: bool, returns: list[list[float]]

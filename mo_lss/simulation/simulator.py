@@ -65,9 +65,11 @@ class _Blocks:
         self.next += len(numbers)
         return self._task(numbers)
 
-    def sample(self) -> Task:
-        """The first block of each of the first policies."""
-        return self._task((self.ends - self.each)[self.each > 0][:64])[1]
+    def sample(self, *, every_policy: bool) -> Task:
+        """One block of the first policy, or of each."""
+        rows = slice(None if every_policy else 1)
+        nothing = np.zeros_like(self.which[rows])
+        return Task(self.which[rows], self.keys[rows], nothing, nothing + self.size)
 
     def _task(self, numbers: np.ndarray) -> tuple[np.ndarray, Task]:
         rows = np.searchsorted(self.ends, numbers, side="right")
@@ -225,7 +227,7 @@ class Simulator:
             ahead = blocks.pace * (blocks.total - blocks.next)
             if not (job.compiled or workers.asked_for or self._busy + ahead > _WORTH_PROCESSES):
                 return None
-            submit = workers.spread(job, blocks.sample())
+            submit = workers.spread(job, blocks.sample(every_policy=job.policies is not None))
             if isinstance(submit, str) and not any(submit in note for note in self.notes):
                 self.notes.append(f"everything ran in one process, because {submit}")
             self._submit[job] = None if isinstance(submit, str) else submit

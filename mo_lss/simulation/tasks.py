@@ -56,6 +56,8 @@ class Job(Protocol):
     block: int
     #: Whether it releases the GIL, so that threads serve as workers.
     compiled: bool
+    #: The policies, or None if tasks name strategy ids.
+    policies: Sequence[Any] | None
 
     def __call__(self, task: Task) -> np.ndarray:
         """A tally's row for each block."""

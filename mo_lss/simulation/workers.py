@@ -122,7 +122,8 @@ class Workers(ExitStack):
         self.count = core_count(workers)
         self.asked_for = workers is not None or scheduler is not None
         self.scheduler = scheduler
-        self._cluster = self._threads = None
+        self._cluster: Any = None
+        self._threads: ThreadPoolExecutor | None = None
         if scheduler is not None:
             client = _connect(scheduler)
             self.callback(client.close)
@@ -140,7 +141,7 @@ class Workers(ExitStack):
     def spread(self, job: Job, sample: Task) -> Submit | str:
         """The function that submits the job's tasks, or the reason that they must run here."""
         if job.compiled and self._cluster is None:
-            return partial(self.threads.submit, timed, job)
+            return lambda task: self.threads.submit(timed, job, task)
         import cloudpickle
 
         try:

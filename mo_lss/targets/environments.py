@@ -31,6 +31,9 @@ _TRANSPARENT = {
     "RecordEpisodeStatistics",
     "MORecordEpisodeStatistics",
 }
+_KEEP_REWARDS = [
+    kind.step for kind in (gymnasium.Wrapper, gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
+]
 
 
 def make_by_id(name: Any, arguments: Mapping[str, Any], horizon: int | None) -> gymnasium.Env:
@@ -120,9 +123,8 @@ def _step_ranges(env: Any, name: str) -> tuple[list[Any], list[str]]:
             break
         if isinstance(layer, gymnasium.RewardWrapper):
             ranges = [OPEN] * len(ranges)
-        elif type(layer).step is not gymnasium.Wrapper.step and layer in layers(env):
-            if not isinstance(layer, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-                cautions.append(f"if {kind} changes the rewards, reward_space is no bound on them")
+        elif layer in layers(env) and type(layer).step not in _KEEP_REWARDS:
+            cautions.append(f"if {kind} changes the rewards, reward_space is no bound on them")
     return ranges, cautions
 
 

@@ -97,7 +97,7 @@ def _back_up(graph: Graph, mind: Mind, state: int, offset: int) -> int:
 
 
 @inner
-def _act(graph: Graph, mind: Mind, state: int) -> int:
+def _act(graph: Graph, mind: Mind, state: int) -> Any:
     if graph.states[state, LAST_RUN] != np.int32(graph.sizes[RUN]):
         graph.states[state, LAST_RUN], graph.states[state, REVISITS] = graph.sizes[RUN], 0
     graph.states[state, REVISITS] += 1

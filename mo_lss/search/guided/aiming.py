@@ -43,7 +43,7 @@ def next_aims(
         spread = spread_weights(d + len(tried) + 8, d)[d:] / size.max(axis=0)
         faces = [(w, np.array([np.argmax(values @ w)])) for w in spread]
     before = np.array([aim.weights for aim in tried]).reshape(-1, d)
-    ranked = []
+    ranked: list[tuple[float, int, Aim, int]] = []
     for normal, span in faces:
         unit = size[span].mean(axis=0)
         shares = normal * unit / (normal @ unit)

@@ -32,7 +32,7 @@ EXPLORING = 0.4
 CAUTION = 1.5
 MAX_ACTIONS = 2**16
 #: Learning stops after this many steps for each run of its budget: compiled, and through Python.
-STEPS_PER_RUN = {True: 32, False: 100}
+STEPS_PER_RUN = {True: 28, False: 100}
 #: The most candidates whose values are exact, and the most that need a pilot.
 _MOST_EXACT, _MOST_RANDOM = 4096, 96
 #: Extra plans are made until their number times the graph's edges reaches this.
@@ -84,7 +84,7 @@ def _learn(
             learner.explore(aim, fear, *until(0.5 / (phases - phase)))
         if learner.finished:
             break
-        planner = Planner(simulator, learner.graph, blind)
+        planner = Planner(simulator, learner.graph, blind, final=False)
         plan, worth = planner.choose(aim, WARY / learner.length * learner.random, thorough=False)
         aims, values = [*aims, aim], np.vstack([values, planner.value(plan)])
         learner.practise(aim, fear, worth, *until(1 / (phases - phase)))
@@ -112,7 +112,7 @@ def _splices(planner: Planner, plans: list[np.ndarray], values: np.ndarray) -> l
 
 
 def _plan(simulator: Simulator, planner: Planner, aims: list[Aim], caution: float) -> list[Plan]:
-    """Plans for the aims that were learnt for, then for the faces of their hull while it is cheap."""
+    """Plans for the aims of the learning, then for the faces of their hull while that is cheap."""
     shifts = np.array([objective.shift for objective in simulator.target.objectives])
     d, small = len(shifts), planner.edges * planner.horizon <= _SPLICE_WORK
     aims = aims or [extreme(k, np.ones((1, d)), shifts) for k in range(d)]
@@ -165,7 +165,7 @@ def guided(simulator: Simulator, settings: Settings) -> tuple[list[LSSPolicy], T
         )
 
     simulator.begin("planning", None)
-    planner = Planner(simulator, learner.graph, blind)
+    planner = Planner(simulator, learner.graph, blind, final=True)
     plans = []
     if learner.random or planner.edges * planner.horizon <= _EXTRA_WORK * 10:
         plans = _plan(simulator, planner, aims, CAUTION / learner.length**0.5 * learner.random)

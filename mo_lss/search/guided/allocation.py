@@ -23,8 +23,8 @@ _USUAL_POINTS = 12
 class _Loss:
     """How far a set of corners falls short of the candidates' means.
 
-    It adds a convex part (the worst relative regret over weight vectors, and half the mean) to the share
-    of the hypervolume that is missing (by Zhang and Golovin's (2020) scalarisation). Both are
+    It adds the worst relative regret over weight vectors, and half the mean one, to the share of
+    the hypervolume that is missing (estimated by how far the set reaches along rays). All are
     functions of the best utility in each of a fixed set of directions.
     """
 

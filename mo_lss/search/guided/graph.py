@@ -72,7 +72,7 @@ def new_graph(max_states: int, objectives: int, actions: int) -> Graph:
 
 
 @inner
-def slot_of(graph: Graph, key: Any) -> int:
+def slot_of(graph: Graph, key: Any) -> Any:
     """The slot that holds the state with this key (as its index plus one), or would."""
     mask = len(graph.slots) - 1
     slot = np.int64((key * GOLDEN) >> np.uint64(33)) & mask
@@ -82,7 +82,7 @@ def slot_of(graph: Graph, key: Any) -> int:
 
 
 @inner
-def visit(graph: Graph, key: Any, actions: int, depth: int) -> int:
+def visit(graph: Graph, key: Any, actions: int, depth: int) -> Any:
     """The index of a state, which is added if it is new and there is room; else BEYOND."""
     slot, sizes = slot_of(graph, key), graph.sizes
     state = np.int64(graph.slots[slot]) - 1

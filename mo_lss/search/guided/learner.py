@@ -28,7 +28,7 @@ from mo_lss.simulation.tasks import Stage, phase_key
 
 #: The share of random actions while exploring.
 NOISE = 0.02
-#: While practising: the charge and the bonus for a first try, in a typical step's share of a return.
+#: While practising: the charge and the bonus for a first try, in typical returns per step.
 WARY, CURIOSITY = 0.5, 1.5
 _SWEEP_WORK = 1e7
 _STEPS_AT_ONCE = {True: 2_000_000, False: 50_000}

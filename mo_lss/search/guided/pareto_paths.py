@@ -17,7 +17,7 @@ _DROPPED = -2
 def _admit(
     labels: np.ndarray, values: np.ndarray, newest: np.ndarray, label: int, same_time: bool
 ) -> bool:
-    """List a label at its state unless one there is as good; drop those of its age that it beats."""
+    """List a label at its state unless one there is as good; drop its peers that it beats."""
     state, steps = labels[label, _STATE], labels[label, _STEPS]
     rival, rivals = newest[state], 0
     while rival >= 0 and not (same_time and labels[rival, _STEPS] < steps):

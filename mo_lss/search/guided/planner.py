@@ -17,11 +17,12 @@ from mo_lss.simulation.simulator import Simulator
 #: Edges × steps of backward induction that are always worth it, and that are if the horizon binds.
 _CHEAP, _AFFORDABLE = 1e7, 3e8
 #: The most edges that the sweeps of one stationary plan may visit.
-_SWEEP_WORK = 1e8
+_SWEEP_WORK = 5e7
 #: A graph with more edges than this is planned in with more thrift.
 LARGE = 300_000
 #: States that a policy reaches with a smaller chance are left to its hash.
 RARE = 1e-6
+#: How readily a rarely tried pair is assumed to have unseen outcomes; see `follow`.
 SLIP = 4.0
 
 
@@ -49,9 +50,13 @@ class Planner:
     """Plans in the graph as it is now, wary of whatever has been tried rarely or never.
 
     `blind` is the mean return of blind strategies: what to expect once the hash takes over.
+    Plans that are not `final` only steer the learning, and get fewer sweeps.
     """
 
-    def __init__(self, simulator: Simulator, graph: Graph, blind: np.ndarray) -> None:
+    def __init__(
+        self, simulator: Simulator, graph: Graph, blind: np.ndarray, *, final: bool
+    ) -> None:
+        self._final = final
         self._simulator, self._blind_costs = simulator, np.minimum(blind, 0)
         self.seen = snapshot(graph)
         settle_depths(graph, self.seen)
@@ -69,7 +74,7 @@ class Planner:
         return self.seen.rewards @ aim.weights - caution * aim.scale / self.seen.tries
 
     def fear(self, aim: Aim) -> float:
-        """The value of a state that is left to the hash: nothing gained, and a blind run's costs."""
+        """The value of a state that is left to the hash: no gain, and a blind run's costs."""
         return float(self._blind_costs @ aim.weights - 1e-3 * aim.scale)
 
     def stationary(self, aim: Aim, caution: float) -> tuple[np.ndarray, bool, np.ndarray]:
@@ -78,7 +83,14 @@ class Planner:
         floor = fear + min(gains.min(initial=0), 0) * min(self.horizon, 10 * len(seen.start))
         known = seen.first_pair[1:] > seen.first_pair[:-1]
         values = np.r_[np.where(known, floor - aim.scale, fear), 0.0, fear]
-        sweeps = int(np.clip(_SWEEP_WORK / self.edges, 29, 2 * self.horizon + 29))
+        least = 33 if self._final else 17
+        sweeps = int(
+            np.clip(
+                _SWEEP_WORK / (1 if self._final else 2) / self.edges,
+                least,
+                2 * self.horizon + least,
+            )
+        )
         discount = min(self.gamma, 1 - 1e-9)
         return *improve(
             seen, gains, discount, values, 1e-3 * aim.scale, sweeps, self._busy
@@ -95,7 +107,7 @@ class Planner:
         if work > _AFFORDABLE or self._simulator.target.open_ended:
             return plan, values
         cut = follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)[1]
-        if settled and cut < 2e-3 and work > _CHEAP and not thorough:
+        if (settled or self.edges > LARGE) and cut < 2e-3 and work > _CHEAP and not thorough:
             return plan, values
         gains, fear = self._gains(aim, caution), self.fear(aim)
         timed = over_horizon(self.seen, gains, self.gamma, fear, self._depth, self.horizon)
@@ -115,7 +127,7 @@ class Planner:
         return Plan(self.value(plan), narrow, np.vstack([narrow, wide]))
 
     def policy(self, rows: np.ndarray, number: int) -> TablePolicy:
-        """The table of rows (step count, state, pair), with timed entries only where they differ."""
+        """The table of rows (step count, state, pair), timed only where the step count matters."""
         steps, states, pairs = rows[:MAX_ENTRIES].T
         _, first, inverse = np.unique(states, return_index=True, return_inverse=True)
         odd = pairs != pairs[first][inverse]

@@ -6,6 +6,8 @@ each step count, or one row for all, and gives each state the index of a pair, o
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from mo_lss.search.guided.graph import Snapshot, inner, kernel
@@ -17,6 +19,29 @@ def _ahead(seen: Snapshot, values: np.ndarray, pair: int) -> float:
     for edge in range(seen.first_edge[pair], seen.first_edge[pair + 1]):
         total += seen.chance[edge] * values[seen.successor[edge]]
     return total
+
+
+@inner
+def _sweep(
+    seen: Snapshot,
+    gains: np.ndarray,
+    discount: float,
+    values: np.ndarray,
+    choices: np.ndarray,
+    states: np.ndarray,
+    backwards: bool,
+) -> float:
+    change = 0.0
+    for turn in range(len(states)):
+        state = states[len(states) - 1 - turn if backwards else turn]
+        best, choice = values[state], choices[state]
+        for pair in range(seen.first_pair[state], seen.first_pair[state + 1]):
+            value = gains[pair] + discount * _ahead(seen, values, pair)
+            if value > best:
+                best, choice = value, np.int32(pair)
+        change = max(change, best - values[state])
+        values[state], choices[state] = best, choice
+    return change
 
 
 @kernel
@@ -39,21 +64,35 @@ def improve(
     plan = np.full((1, n), -1, np.int32)
     everything = np.arange(n)
     for sweep in range(most_sweeps):
-        change = 0.0
         states = everything if sweep % 4 == 0 else busy
-        for turn in range(len(states)):
-            state = states[turn if sweep % 3 == 2 else len(states) - 1 - turn]
-            best = before = values[state]
-            choice = plan[0, state]
-            for pair in range(seen.first_pair[state], seen.first_pair[state + 1]):
-                value = gains[pair] + discount * _ahead(seen, values, pair)
-                if value > best:
-                    best, choice = value, np.int32(pair)
-            values[state], plan[0, state] = best, choice
-            change = max(change, best - before)
+        change = _sweep(seen, gains, discount, values, plan[0], states, sweep % 3 != 2)
         if change <= tolerance and len(states) == n:
             return plan, True
     return plan, False
+
+
+@inner
+def _step_back(
+    seen: Snapshot,
+    gains: np.ndarray,
+    gamma: float,
+    later: np.ndarray,
+    now: np.ndarray,
+    plan: np.ndarray,
+    depth: np.ndarray,
+    t: int,
+) -> None:
+    fear = now[-1]
+    for state in range(len(depth)):
+        if depth[state] <= t:
+            usual = plan[t + 1, state] if t + 1 < len(plan) else -1
+            best, choice = -np.inf, -1
+            for pair in range(seen.first_pair[state], seen.first_pair[state + 1]):
+                value = gains[pair] + gamma * _ahead(seen, later, pair)
+                value += 1e-10 * abs(value) if pair == usual else 0.0
+                if value > best:
+                    best, choice = value, pair
+            now[state], plan[t, state] = best if choice >= 0 else fear, choice
 
 
 @kernel
@@ -65,20 +104,9 @@ def over_horizon(
     plan = np.full((horizon, n), -1, np.int32)
     later, now = np.zeros(n + 2), np.zeros(n + 2)
     for t in range(horizon - 1, -1, -1):
-        now[n + 1] = fear
-        for state in range(n):
-            if depth[state] > t:
-                continue
-            usual = plan[t + 1, state] if t + 1 < horizon else -1
-            best = -np.inf
-            for pair in range(seen.first_pair[state], seen.first_pair[state + 1]):
-                value = gains[pair] + gamma * _ahead(seen, later, pair)
-                value += 1e-10 * abs(value) if pair == usual else 0.0
-                if value > best:
-                    best, plan[t, state] = value, pair
-            now[state] = best if best > -np.inf else fear
+        now[-1] = fear
+        _step_back(seen, gains, gamma, later, now, plan, depth, t)
         later, now = now, later
-        now[n + 1] = fear
     return plan
 
 
@@ -99,10 +127,10 @@ def follow(
     mass, arriving = np.zeros(n + 2), np.zeros(n + 2)
     mass[:n] = seen.start
     active, listed = [np.int64(s) for s in np.flatnonzero(seen.start)], np.zeros(n, np.bool_)
-    used = [(0, 0, 0) for _ in range(0)]
+    used: list[Any] = [(0, 0, 0) for _ in range(0)]
     discount, lost = 1.0, 0.0
     for t in range(horizon):
-        reached = [0 for _ in range(0)]
+        reached: list[Any] = [0 for _ in range(0)]
         for state in active:
             here, chosen = mass[state], plan[min(t, len(plan) - 1), state]
             mass[state] = 0.0

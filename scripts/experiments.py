@@ -1,0 +1,119 @@
+"""Runs the paper's experiments and ours, and summarises them in results/.
+
+    python scripts/experiments.py [--models DIR] [--runs DIR] [--workers N] [PART ...]
+
+The parts are paper, guided, grid, incremental, gymnasium and summary; by default all. Result files
+go to runs/, which is not under version control, and finished ones are not made again. Delete that
+folder, and results/baselines, to start afresh.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import mo_lss
+from mo_lss.search.heuristics import HEURISTICS
+from mo_lss_envs.catalogue import FILE_INSTANCES, INSTANCES
+
+ROOT = Path(__file__).parents[1]
+ALGORITHMS = ("wvr", "fib", "fsb")
+GRID_INSTANCES = (
+    "breakable_bottles.5-2",
+    "deep_sea.30-1000",
+    "deep_sea_probabilistic.5-100",
+    "deep_sea_probabilistic.30-1000",
+    "fruit_tree_2.10",
+    "fruit_tree_6.7",
+    "puddle_world_tiny.5",
+    "puddle_world_tiny.10",
+)
+ENVIRONMENTS = (
+    "deep-sea-treasure-v0",
+    "deep-sea-treasure-concave-v0",
+    "fruit-tree-v0",
+    "four-room-v0",
+    "resource-gathering-v0",
+    "breakable-bottles-v0",
+    "fishwood-v0",
+)
+INCREMENTAL = {"deep_sea.30-1000": [1, 1], "deep_sea_probabilistic.30-1000": [50, 5]}
+BATCHES = (1, 3, 10, 30, 100, 300)
+
+
+def toml(value: Any) -> str:
+    """Lists, tables, texts and numbers as TOML."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return json.dumps(value)
+
+
+def suites(with_files: bool) -> dict[str, dict[str, Any]]:
+    """Each part's suite."""
+    files = FILE_INSTANCES if with_files else ()
+    grid = product(ALGORITHMS, HEURISTICS, ("c1", "c2", "c3"))
+    return {
+        "paper": {
+            "seeds": [1, 2, 3],
+            "targets": INSTANCES + files,
+            "methods": [
+                {"algorithm": "wvr", "targets": INSTANCES},
+                {"algorithm": "fib", "targets": INSTANCES},
+                {"algorithm": "fsb"},
+            ],
+        },
+        "guided": {"targets": INSTANCES + files, "methods": ["guided"]},
+        "grid": {
+            "targets": GRID_INSTANCES,
+            "methods": [
+                {"name": f"{a} {h} {c}", "algorithm": a, "heuristic": h, "config": c}
+                for a, h, c in grid
+            ],
+        },
+        "incremental": {
+            "seeds": [1, 2, 3],
+            "targets": [{"name": name, "precision": e} for name, e in INCREMENTAL.items()],
+            "methods": [{"algorithm": "incremental", "iterations": n} for n in BATCHES],
+        },
+        "gymnasium": {"targets": ENVIRONMENTS, "methods": ["fsb", "guided"]},
+    }
+
+
+def main() -> None:
+    """Run the parts that are asked for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--models", type=Path)
+    parser.add_argument("--runs", type=Path, default=ROOT / "runs")
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    known = suites(given.models is not None)
+    given.runs.mkdir(exist_ok=True)
+    for part in given.parts or [*known, "summary"]:
+        if part == "summary":
+            import experiment_baselines
+            import experiment_summary
+
+            experiment_baselines.main(ROOT / "results" / "baselines")
+            experiment_summary.main(given.runs, ROOT / "results")
+            continue
+        path = given.runs / f"{part}.toml"
+        path.write_text("".join(f"{key} = {toml(x)}\n" for key, x in known[part].items()))
+        report = mo_lss.bench(
+            path,
+            given.runs / part,
+            models=given.models,
+            workers=given.workers,
+            progress=lambda what, done, total: print(f"{done}/{total} {what}", file=sys.stderr),
+        )
+        print(f"{part}: {report}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,161 @@
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import mo_lss
+from mo_lss.cli import app, main
+
+QUICK = "--strategies 50 --iterations 2"
+MODULE = """
+import gymnasium
+from toy_problems import Cliff
+gymnasium.register("Ledge-v0", entry_point=Cliff, max_episode_steps=1)
+print("noise from a user's module")
+policies = {"safe": lambda _: 0, "bold": lambda _: 1}
+def started(observation):
+    return observation == 0
+"""
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def call(line, status=0):
+        found, printed = main(shlex.split(line)), capsys.readouterr()
+        assert found == status, printed.err
+        return printed.out if status < 2 else printed.err
+
+    return call
+
+
+def test_the_installed_command_runs_saves_and_plots(tmp_path):
+    command = [
+        Path(sys.executable).with_name("mo-lss"),
+        "run",
+        "deep_sea.3-20",
+        "--out=f.json",
+        "--plot=f.png",
+    ]
+    printed = subprocess.run(
+        command, cwd=tmp_path, check=True, capture_output=True, text=True
+    ).stdout
+    assert "exact" in printed and "1732" in printed
+    assert [p.mean for p in mo_lss.load(tmp_path / "f.json").points] == [
+        (1000, 1),
+        (1732, 3),
+        (2236, 5),
+    ]
+    assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys, mo_lss.cli as c; c.main(['run', '--help']); sys.exit('numpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_every_command_and_flag_has_help(cli):
+    for name, command in typer.main.get_command(app).commands.items():
+        assert command.help.split()[0] in cli(f"{name} --help")
+        assert all(parameter.help for parameter in command.params)
+
+
+def test_list(cli):
+    listed = cli("list").split()
+    assert {"example", "puddle_world_ring.60", "mars_rover.10-1", "fishwood-v0"} <= set(listed)
+
+
+@pytest.mark.parametrize("target", ["example", "deep_sea.4-20"])
+def test_verify_refutes_a_box_that_was_improved(cli, target):
+    cli(f"run {target} {QUICK} --out r.json")
+    assert "verified" in cli("verify r.json --seed 3")
+    stored = json.loads(Path("r.json").read_text())
+    for corner in ("mean", "pessimistic", "optimistic"):
+        stored["points"][-1][corner][0] *= 1.15
+    Path("r.json").write_text(json.dumps(stored))
+    assert "refuted: 1 of" in cli("verify r.json", 1)
+
+
+def test_a_users_module_gives_the_environment_policies_and_goals(cli):
+    Path("ledge.py").write_text(MODULE)
+    Path("claims.csv").write_text("objective_1,objective_2\n0.9,1\n-60,0\n")
+    printed = cli(
+        "certify ledge:Ledge-v0 ledge:policies --env-arg risk=0.5 --runs 2000 --claims claims.csv"
+    )
+    assert "1 confirmed, 1 refuted" in printed and "noise" not in printed
+    goal = "--goal start=ledge:started"
+    cli(f"run ledge:Ledge-v0 {QUICK} --bounds=-200:,0:1 {goal} --out r.json")
+    assert [o.total for o in mo_lss.load("r.json").objectives] == [(-200, 1), (0, 1), (0, 1)]
+    assert "verified" in cli(f"verify r.json {goal}")
+
+
+def test_a_result_file_cannot_have_any_module_imported(cli):
+    cli("run fishwood-v0 --strategies 2 --iterations 1 --out r.json")
+    Path("trap.py").write_text("open('sprung', 'w').close()")
+    Path("r.json").write_text(Path("r.json").read_text().replace("fishwood-v0", "trap:fishwood-v0"))
+    assert "asks to import 'trap'" in cli("verify r.json", 2) and not Path("sprung").exists()
+
+
+def test_a_changed_map_is_noticed(cli):
+    Path("my.track").write_text("dim: 1 3\ns.g\n")
+    cli(f"run my.track --horizon 6 {QUICK} --out r.json")
+    cli("verify r.json")
+    Path("my.track").write_text("dim: 1 3\nsxg\n")
+    assert "has changed" in cli("verify r.json", 2)
+
+
+def test_from_results_to_a_leaderboard(cli):
+    cli(f"run deep_sea.4-20 {QUICK} --out lss.json")
+    cli("exact deep_sea.4-20 --out true.json")
+    cli("verify true.json")
+    Path("theirs.csv").write_text("fuel;treasure\n1;1000\n3,5;1732\n")
+    cli("import theirs.csv --target deep_sea.4-20 --name theirs --out theirs.json")
+    table = cli("leaderboard .")
+    assert "theirs" in table and "fsb" in table
+    cli("leaderboard . --out board.html")
+    cli("plot lss.json theirs.json --out both.svg")
+    assert "<table" in Path("board.html").read_text() and "<svg" in Path("both.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run deep_sae.5-100", "did you mean deep_sea.5-100"),
+        ("run example --alpha 1", "alpha"),
+        ("run example --alpha nan", "alpha"),
+        ("run example --alpha many", "--alpha"),
+        ("run example --runs 0", "runs"),
+        ("run example --strategies 1000000 --runs 1000000000", "at most"),
+        ("run example --seed -1", "seed"),
+        ("run example --workers 0", "workers"),
+        ("run example --algorithm best", "choose from fsb"),
+        ("run example --algorithm incremental", "--precision"),
+        ("run example --algorithm incremental --precision 1e-9", "relax it"),
+        ("run example --algorithm incremental --precision 1,2,3", "2 objectives"),
+        ("run example --time-limit 5", "incremental"),
+        ("run example --bounds 0-1", "LO:HI"),
+        ("run example --colour", "--colour"),
+        ("run example --runs 10000000 --out missing/r.json", "no folder"),
+        ("run example --runs 10000000 --out .", "a folder"),
+        ("run example --runs 10000000 --plot r.doc", "r.doc"),
+        ("run example --runs 10000000 --reference missing.json", "missing.json"),
+        ("run example --out a.json --checkpoint a.json", "given twice"),
+        ("run missing.track --horizon 5", "cannot read"),
+        ("run fishwood-v0 --env-arg oops", "KEY=VALUE"),
+        ("certify example missing:policy", "cannot import missing"),
+        ("certify example math:tau", "not float"),
+        ("verify missing.json", "cannot read"),
+        ("frobnicate", "frobnicate"),
+    ],
+)
+def test_a_mistake_is_one_line_and_status_2(cli, line, cause):
+    (message,) = cli(line, 2).splitlines()
+    assert cause in message

@@ -1,0 +1,84 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from toy_problems import SMALL, gamble, holds, replay
+
+import mo_lss
+import mo_lss_envs
+from mo_lss_envs import Model, Objective
+
+
+def _diary(state, action, i, params):
+    """The return spells out the actions taken, as digits in base 3."""
+    t, x = state
+    return 1.0, (t + 1, (7 * x + action) % 11 - 5), (action * 3.0**t, -action * 3.0**t), False
+
+
+@pytest.mark.parametrize("memory", ["clock", "none"])
+def test_a_replayed_id_takes_exactly_the_simulators_actions(memory):
+    model = Model(
+        name="diary",
+        objectives=[Objective("a"), Objective("b")],
+        variables={"t": (0, 30), "x": (-5, 5)},
+        starts=[(0, 0)],
+        actions=3,
+        horizon=30,
+        branch=_diary,
+    )
+    env, result = mo_lss_envs.make(model), mo_lss.run(model, memory=memory, **SMALL)
+    assert len(result.points) >= 60 and result.guarantee == "exact"
+    for point in result.points:
+        policy = mo_lss.LSSPolicy(point.policy.id, env.action_space, memory=memory)
+        assert tuple(replay(env, policy, 1)[0]) == point.mean
+
+
+@pytest.mark.parametrize("gamma", [1.0, 0.9])
+@pytest.mark.parametrize("name", ["deep_sea_probabilistic.5-100", "puddle_world_barto_small.15"])
+def test_replays_earn_what_the_boxes_say(name, gamma):
+    result = mo_lss.run(name, gamma=gamma, strategies=100, seed=2)
+    sign = [objective.sign for objective in result.objectives]
+    for point in result.points[-3:]:
+        mean, error = replay(mo_lss_envs.make(name), point.policy, 400, gamma)
+        width = np.abs(np.subtract(point.optimistic, point.pessimistic))
+        assert (np.abs(sign * mean - point.mean) <= 4 * error + width + 1e-9).all()
+
+
+def test_a_run_without_a_random_number_is_exact_and_made_once():
+    result = mo_lss.run(gamble([1.0, 0.5]), **SMALL)
+    assert result.guarantee == "exact"
+    assert [(p.runs, p.pessimistic, p.optimistic) for p in result.points] == [(1, (1, 0), (1, 0))]
+
+
+def test_a_return_outside_its_bounds_names_objective_policy_and_run():
+    with pytest.raises(mo_lss.SimulationError, match=r"cost is 10 in run \d+ of lss \d+, outside"):
+        mo_lss.run(gamble([0.5]), bounds=[None, (0, 5)], **SMALL)
+
+
+def test_a_side_with_no_bound_stays_open_until_one_is_declared():
+    model = gamble([0.5], bounded=False)
+    result = mo_lss.run(model, **SMALL)
+    assert result.points[0].pessimistic[1] == np.inf and "--bounds" in result.notes[0]
+    assert mo_lss.run(model, bounds=[None, (None, 10)], **SMALL).points[0].pessimistic[1] < 6
+
+
+def _leak(state, action, i, params):
+    """Each step reaches the goal or not, with equal chances."""
+    return 0.5, state, (1.0 - i, 1.0), i == 0
+
+
+@pytest.mark.parametrize("outside", [False, True])
+def test_cut_runs_count_at_their_worst_and_best(outside):
+    model = dataclasses.replace(
+        gamble([0.5], bounded=False),
+        branch=_leak,
+        horizon=2,
+        outlook=lambda state, params: ((0, 0), (1, np.inf), True),
+    )
+    result = (
+        mo_lss.certify(model, lambda _: 0, runs=3000) if outside else mo_lss.run(model, **SMALL)
+    )
+    point = result.points[0]
+    assert point.cut == pytest.approx(0.25, abs=0.04) and holds(point, (1, 2))
+    assert 0.68 < point.pessimistic[0] < 0.75 and point.optimistic[0] == 1
+    assert point.pessimistic[1] == np.inf and 1.3 < point.optimistic[1] < 1.5

@@ -1,0 +1,86 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from toy_problems import Corridor, gamble, gamble_value, holds
+
+import mo_lss
+
+
+def always(action):
+    return lambda observation: action
+
+
+def test_claims_are_confirmed_refuted_or_undecided():
+    claims = {"modest": (0.4, 6), "true": (0.5, 5), "boastful": (0.7, 5)}
+    policies = {label: always(0) for label in claims}
+    result = mo_lss.certify(gamble([0.5]), policies, runs=2000, claims=claims)
+    verdicts = {point.label: point.verdict for point in (*result.points, *result.dominated)}
+    assert verdicts == {"modest": "confirmed", "true": "undecided", "boastful": "refuted"}
+
+
+def test_many_policies_are_screened():
+    chances = [0.1] * 30
+    chances[3] = 0.9
+    result = mo_lss.certify(gamble(chances), [always(k) for k in range(30)], runs=2000)
+    (point,) = result.points
+    assert (point.label, point.runs) == ("policy 3", 2000) and holds(
+        point, gamble_value(chances, 3)
+    )
+    assert result.cost["runs"] < 5000 and "29 of 30" in result.notes[0]
+
+
+def test_a_stateful_policy_is_reset_and_sees_its_rewards():
+    class StopAtTwo:
+        deterministic = True
+
+        def reset(self):
+            self.earned = 0
+
+        def observe(self, reward):
+            self.earned += reward[0]
+
+        def __call__(self, observation):
+            return int(self.earned < 2)
+
+    result = mo_lss.certify(Corridor(length=5), StopAtTwo(), runs=50, horizon=5, workers=1)
+    assert result.points[0].mean == (2, 3)
+
+
+def test_a_policy_may_ask_for_the_mask():
+    env = Corridor(mask=[0, 1])
+    result = mo_lss.certify(env, lambda _, action_mask: action_mask.argmax(), deterministic=True)
+    assert result.points[0].pessimistic == (3, 0)
+
+
+def test_another_gamma_gets_a_warning():
+    policy = always(1)
+    policy.gamma = 0.9
+    with pytest.warns(mo_lss.CertificationWarning, match="trained with gamma 0.9"):
+        assert "gamma 0.9" in mo_lss.certify("deep_sea.3-9", policy, runs=10).notes[0]
+
+
+def test_an_outside_policy_is_saved_by_label_and_cannot_be_verified_from_the_file(tmp_path):
+    result = mo_lss.certify("deep_sea.3-9", {"dive": always(1)}, runs=50)
+    assert mo_lss.verify(result)
+    result.save(tmp_path / "r.json")
+    stored = json.loads((tmp_path / "r.json").read_text())["points"][0]
+    assert (stored["policy"], stored["mean"]) == ({"kind": "external", "label": "dive"}, [1000, 1])
+    with pytest.raises(mo_lss.InputError, match=r"verify needs the policy.*'dive'"):
+        mo_lss.verify(tmp_path / "r.json")
+
+
+def test_a_point_on_the_hull_runs_as_a_mixture(tmp_path):
+    result = mo_lss.run("deep_sea.2-9", strategies=100)
+    mixed = mo_lss.certify("deep_sea.2-9", result.mixture((1366, 2)), runs=2000)
+    assert holds(mixed.points[0], (1366, 2)) and mixed.guarantee == "sound"
+    mixed.save(tmp_path / "r.json")
+    assert mo_lss.verify(tmp_path / "r.json")
+    with pytest.raises(mo_lss.InputError, match="no mixture"):
+        result.mixture((1400, 2))
+
+
+def test_importing_never_imports_torch():
+    code = "import sys; from mo_lss import *; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
