@@ -17,7 +17,7 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.protocol import Policy, label_of
-from mo_lss.results import Point, Result, signs
+from mo_lss.results import Point, Result
 from mo_lss.scoring import read_reference
 from mo_lss.search.heuristics import select
 from mo_lss.search.settings import MAX_RUNS, checked_alpha, one_of, whole_number
@@ -29,6 +29,7 @@ from mo_lss.statistics.tallies import Tally
 from mo_lss.targets.bounds import Bounds
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.target import Target
+from mo_lss_envs.model import signs
 
 #: With more policies than this, only the promising ones get fresh runs.
 SCREEN_ABOVE = 16

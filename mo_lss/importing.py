@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from mo_lss.csv_input.fronts import Columns, Front, read_table
+from mo_lss.csv_input.layout import words
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.fronts.references import known_reference
 from mo_lss.policies.storage import Absent
-from mo_lss.reports.csv_fronts import Columns, Front, read_table
-from mo_lss.reports.csv_layout import words
 from mo_lss.result_files import versions
-from mo_lss.results import Point, Result, signs
+from mo_lss.results import Point, Result
 from mo_lss.scoring import scored
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.target import Target
-from mo_lss_envs.model import Objective
+from mo_lss_envs.model import Objective, signs
 
 #: A value may pass a bound by this share of it, as rounding to three digits can.
 _ROUNDING = 0.005

@@ -12,7 +12,7 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike, write_atomically
 from mo_lss.policies.mixture import Mixture
 from mo_lss.policies.protocol import Policy
-from mo_lss_envs.model import Objective
+from mo_lss_envs.model import Objective, signs
 
 GUARANTEES = ("exact", "sound", "asymptotic", "none")
 
@@ -87,7 +87,7 @@ class Result:
         return f"<Result of {what}: {len(self.points)} points, {self.guarantee}>"
 
     def __str__(self) -> str:
-        from mo_lss.reports.summary import summary
+        from mo_lss.summary import summary
 
         return summary(self)
 
@@ -113,11 +113,6 @@ class Result:
             raise InputError(f"no mixture of these policies is certified to reach {tuple(point)}")
         used = np.flatnonzero(weights)
         return Mixture([self.points[k].policy for k in used], weights[used].tolist(), seed=seed)
-
-
-def signs(objectives: Sequence[Objective]) -> np.ndarray:
-    """The factors between the objectives' own units and values to maximise, in both directions."""
-    return np.array([objective.sign for objective in objectives])
 
 
 def maximised(result: Result, corner: str = "pessimistic") -> np.ndarray:

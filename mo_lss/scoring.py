@@ -16,8 +16,8 @@ from mo_lss.fronts import epsilon, utility, volumes
 from mo_lss.fronts.dominance import beaten, nondominated
 from mo_lss.fronts.references import Reference, known_reference
 from mo_lss.result_files import MAX_BYTES, MAX_DEPTH, from_document
-from mo_lss.results import Result, maximised, signs
-from mo_lss_envs.model import Objective
+from mo_lss.results import Result, maximised
+from mo_lss_envs.model import Objective, signs
 from mo_lss_envs.text import read_json
 
 #: Relative differences below this are the rounding of float32 rewards.
@@ -175,7 +175,7 @@ def read_reference(
         return _given(path, objectives, "the given front")
     name = Path(path).name
     if name.lower().endswith((".csv", ".tsv", ".txt")):
-        from mo_lss.reports.csv_fronts import read_front
+        from mo_lss.csv_input.fronts import read_front
 
         return _given(read_front(path, objectives), objectives, name)
     document = read_json(path, MAX_BYTES, MAX_DEPTH)

@@ -23,13 +23,14 @@ from mo_lss.policies.hashing import mix
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import Absent, from_record
 from mo_lss.result_files import load
-from mo_lss.results import Point, Result, maximised, signs
+from mo_lss.results import Point, Result, maximised
 from mo_lss.search.settings import MAX_RUNS, checked_alpha, whole_number
 from mo_lss.simulation.simulator import Progress, Simulator
 from mo_lss.simulation.workers import Workers
 from mo_lss.targets.bounds import with_declared
 from mo_lss.targets.resolving import rebuild
 from mo_lss.targets.target import Target
+from mo_lss_envs.model import signs
 
 #: Keeps these runs apart from the result's own, whatever seed is given.
 _FRESH = 0x766572696679

@@ -1,6 +1,7 @@
 """Steps a second and start-up times, each as a ratio to a peer measured in the same run.
 
     python scripts/benchmark_speed.py [compiled] [gymnasium] [workers] [scaling] [commands]
+                                      [instances]
 
 Peers and subjects take turns, and the best of several rounds counts, so that a busy moment of
 the machine does not decide a ratio.
@@ -18,6 +19,7 @@ from typing import Any
 
 import mo_gymnasium
 import numpy as np
+from experiment_summary import paper_figures
 from numba import njit
 
 import mo_lss
@@ -26,6 +28,7 @@ from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import Stage
 from mo_lss.simulation.workers import Workers
 from mo_lss.targets.resolving import resolve
+from mo_lss_envs import INSTANCES
 
 SEA = "deep_sea_probabilistic.100-5000"
 GOLDEN, CLOCK = np.uint64(hashing.GOLDEN), np.uint64(hashing.CLOCK)
@@ -189,7 +192,18 @@ def commands() -> None:
         print(f"mo-lss {line}: {1 / rate:.2f} s")
 
 
+def instances() -> None:
+    """The seconds of a default run on all cores, beside the paper's, as a Markdown table."""
+    theirs = paper_figures()
+    for name in INSTANCES:
+        mo_lss.run(name, strategies=2, runs=1, iterations=1)
+        seconds = mo_lss.run(name, seed=1).cost["seconds"]
+        print(f"| {name} | {seconds:.1f} s | {theirs[name]['time']} |", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (compiled, gymnasium, workers, scaling, commands)}
+    parts = {
+        part.__name__: part for part in (compiled, gymnasium, workers, scaling, commands, instances)
+    }
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

@@ -58,6 +58,7 @@ def suites(with_files: bool) -> dict[str, dict[str, Any]]:
     """Each part's suite."""
     files = FILE_INSTANCES if with_files else ()
     grid = product(ALGORITHMS, HEURISTICS, ("c1", "c2", "c3"))
+    small = {"name": "guided, small", "algorithm": "guided", "strategies": 40}
     return {
         "paper": {
             "seeds": [1, 2, 3],
@@ -81,7 +82,7 @@ def suites(with_files: bool) -> dict[str, dict[str, Any]]:
             "targets": [{"name": name, "precision": e} for name, e in INCREMENTAL.items()],
             "methods": [{"algorithm": "incremental", "iterations": n} for n in BATCHES],
         },
-        "gymnasium": {"targets": ENVIRONMENTS, "methods": ["fsb", "guided"]},
+        "gymnasium": {"targets": ENVIRONMENTS, "methods": ["fsb", "guided", small]},
     }
 
 

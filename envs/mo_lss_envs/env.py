@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from mo_lss_envs import rendering
 from mo_lss_envs.errors import InputError
-from mo_lss_envs.model import TOLERANCE, Model, State
+from mo_lss_envs.model import TOLERANCE, Model, State, signs
 
 if TYPE_CHECKING:
     from mo_lss_envs.stepping import Dynamics
@@ -42,7 +42,7 @@ class ModelEnv(gymnasium.Env[np.ndarray, Any]):
         self._dtype: Any = np.int32 if np.array_equal(ranges, ranges.astype(np.int32)) else np.int64
         self.observation_space = spaces.Box(ranges[:, 0], ranges[:, 1], dtype=self._dtype)
         self.action_space = spaces.Discrete(model.actions)
-        self._signs = np.array([objective.sign for objective in model.objectives])
+        self._signs = signs(model.objectives)
         steps = np.array([objective.step for objective in model.objectives]) * self._signs[:, None]
         self.reward_space = spaces.Box(steps.min(axis=1), steps.max(axis=1), dtype=np.float64)
         self.reward_dim = len(model.objectives)

@@ -8,6 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from mo_lss_envs.errors import ModelError
 
 State = tuple[int, ...]
@@ -58,6 +60,11 @@ class Objective:
     def sign(self) -> float:
         """The factor that turns a value into one to maximise."""
         return 1.0 if self.direction == "max" else -1.0
+
+
+def signs(objectives: Sequence[Objective]) -> np.ndarray:
+    """The factors between the objectives' own units and values to maximise, in both directions."""
+    return np.array([objective.sign for objective in objectives])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -99,7 +99,7 @@ def claims(path: str | None, target: str, options: dict[str, Any]) -> Any:
     """The rows of a CSV file of claimed values."""
     if path is None:
         return None
-    from mo_lss.reports.csv_fronts import read_front
+    from mo_lss.csv_input.fronts import read_front
     from mo_lss.targets.resolving import resolve
 
     return read_front(path, resolve(target, **options).objectives)

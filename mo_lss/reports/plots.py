@@ -17,8 +17,8 @@ from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.methods import Method, by_method, one_line
 from mo_lss.reports.problems import check_one_problem, conditions, fixed_reference, is_solved
 from mo_lss.reports.series import COLOURS, axis_label, corners, hull_line, limits
-from mo_lss.results import Result, signs
-from mo_lss_envs.model import Objective
+from mo_lss.results import Result
+from mo_lss_envs.model import Objective, signs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

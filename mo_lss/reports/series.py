@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mo_lss.fronts.hulls import hull_2d
-from mo_lss.results import Result, maximised, signs
-from mo_lss_envs.model import Objective
+from mo_lss.results import Result, maximised
+from mo_lss_envs.model import Objective, signs
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, and two of Paul Tol's.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")

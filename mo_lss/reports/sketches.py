@@ -13,8 +13,7 @@ import numpy as np
 from mo_lss.reports.methods import one_line
 from mo_lss.reports.series import COLOURS, axis_label, corners, hull_line, limits
 from mo_lss.reports.standings import Board, Row
-from mo_lss.results import signs
-from mo_lss_envs.model import Objective
+from mo_lss_envs.model import Objective, signs
 
 #: The marks that one series may have in all its panels, and the least that it has in each.
 _MARKS, _LEAST_MARKS = 300, 60

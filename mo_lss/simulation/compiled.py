@@ -11,7 +11,6 @@ import numpy as np
 from mo_lss.policies.hashing import CLOCK, strategy_keys
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.table import TablePolicy
-from mo_lss.results import signs
 from mo_lss.simulation import compiled_loop as loop
 from mo_lss.simulation.compiled_hashing import slots
 from mo_lss.simulation.tasks import Task, bad_return
@@ -19,6 +18,7 @@ from mo_lss.statistics.boxes import widened
 from mo_lss.statistics.tallies import Tally
 from mo_lss.targets.target import Target
 from mo_lss_envs.compiling import specialise
+from mo_lss_envs.model import signs
 from mo_lss_envs.stepping import start_array
 
 _COLUMNS = loop.TIMED + 1

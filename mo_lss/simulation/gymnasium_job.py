@@ -16,12 +16,12 @@ from mo_lss.policies.hashing import GOLDEN, mix
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.protocol import is_declared_deterministic, label_of
 from mo_lss.randomness import Generators
-from mo_lss.results import signs
 from mo_lss.simulation.episodes import Player, failure, play
 from mo_lss.simulation.tasks import Task, bad_return
 from mo_lss.statistics.boxes import widened
 from mo_lss.statistics.tallies import COUNTS, Tally
 from mo_lss.targets.target import Target
+from mo_lss_envs.model import signs
 
 #: The global generators are seeded for each block, so one thread of a process runs at a time.
 _GLOBAL_GENERATORS = threading.RLock()

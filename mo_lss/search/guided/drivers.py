@@ -14,7 +14,6 @@ from mo_lss.policies.actions import Actions, enabled_actions
 from mo_lss.policies.hashing import mix as mix_word
 from mo_lss.policies.observations import Observer, checked_grid, goal_bits, with_goals
 from mo_lss.randomness import Generators
-from mo_lss.results import signs
 from mo_lss.search.guided.acting import Mind, advance, begin, conclude
 from mo_lss.search.guided.graph import Graph, slot_of
 from mo_lss.simulation.compiled_hashing import GOLDEN, mix, sample, slots, start, state_key
@@ -22,6 +21,7 @@ from mo_lss.simulation.episodes import ENDLESS, as_list, failure
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import bad_return
 from mo_lss_envs.compiling import specialise
+from mo_lss_envs.model import signs
 from mo_lss_envs.stepping import count_enabled, nth_enabled, start_array
 
 #: The runs and the steps that were made, and whether a random number may have been drawn.

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from reports.made import GOLD_AND_FUEL
 
+from mo_lss.csv_input.fronts import read_front
 from mo_lss.errors import InputError
-from mo_lss.reports.csv_fronts import read_front
 from mo_lss_envs.model import Objective
 
 FRONT = [[1.5, 1.0], [-8.25, 3.0], [1234.5, 17.0]]

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mo_lss.csv_input.layout import Sheet, counts_rows, read_sheet, words
+from mo_lss.csv_input.numbers import is_number, is_value, numbers
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike
-from mo_lss.reports.csv_layout import Sheet, counts_rows, read_sheet, words
-from mo_lss.reports.csv_numbers import is_number, is_value, numbers
 from mo_lss_envs.model import Objective
 from mo_lss_envs.text import read_text
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mo_lss.csv_input.numbers import is_number, is_value
 from mo_lss.errors import InputError
-from mo_lss.reports.csv_numbers import is_number, is_value
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 1000

@@ -1,0 +1,1 @@
+"""Reading a front from a table as people save them."""

@@ -1,0 +1,68 @@
+"""The manual's examples run: Python blocks, `mo-lss` lines and those in docstrings."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from mo_lss.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
+EXTRAS = ("morl_baselines", "stormpy")
+
+
+def examples(page):
+    found = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(language, code) for skipped, language, code in found if not skipped]
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    namespace = {"__name__": "__main__"}
+    for language, code in examples(page):
+        for extra in EXTRAS:
+            if extra in code and os.environ.get("CI") != "true":
+                pytest.importorskip(extra)
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+            continue
+        for line in re.findall(r"(?:^|&& )mo-lss (.*)", code.replace("\\\n", ""), re.MULTILINE):
+            assert main(shlex.split(line, comments=True)) == 0, line
+
+
+def test_the_readme_shows_what_its_command_prints(capsys):
+    main(["run", "deep_sea_probabilistic.30-1000"])
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1]
+    printed = capsys.readouterr().out
+    assert [
+        x for x in shown.splitlines() if x not in printed and not x.startswith(("…", "cost"))
+    ] == []
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *(ROOT / "results").glob("*.md")], ids=lambda page: page.stem
+)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_examples_in_docstrings():
+    attempted = 0
+    for base, package in ((ROOT, "mo_lss"), (ROOT / "envs", "mo_lss_envs")):
+        for path in (base / package).rglob("*.py"):
+            if ">>> " in path.read_text(encoding="utf-8"):
+                name = ".".join(path.relative_to(base).with_suffix("").parts)
+                outcome = doctest.testmod(importlib.import_module(name.removesuffix(".__init__")))
+                assert outcome.failed == 0, name
+                attempted += outcome.attempted
+    assert attempted
