@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+import zlib
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -133,6 +134,25 @@ def _search_and_certify(
     boxes = _evaluate(simulator, settings, ids)
     rows = _front(boxes)
     return list(map(simulator.strategy, ids[rows].tolist())), boxes[rows]
+
+
+def _identity(target: Target, settings: dict[str, Any]) -> dict[str, Any]:
+    """All that a checkpoint's runs depend on. Its label and time limit may change."""
+    identity = {key: x for key, x in settings.items() if key != "time_limit"} | target.record()
+    identity |= {
+        "bounds": repr([objective.total for objective in target.objectives]),
+        "models": None,
+    }
+    if target.model is not None and target.kind == "object":
+        from mo_lss_envs.stepping import fingerprint
+
+        identity["model"] = fingerprint(target.model)
+    if target.goals or not (target.model or target.listed):
+        # A name says nothing of a user's code, so a few runs stand for it, if they repeat.
+        probe, ids = Simulator(target, 0, Workers(1, None)), strategy_ids(0, 0, 16)
+        first, again = (probe.simulate(ids, 4, Stage.PROBE).data.tobytes() for _ in range(2))
+        identity["behaviour"] = zlib.crc32(first) if first == again else None
+    return identity
 
 
 def run(

@@ -80,6 +80,8 @@ def instances(runs: Path) -> str:
     guided = [
         mean(x["guided"], "convex_epsilon_1") for n, x in found.items() if n.startswith(families)
     ]
+    tally = ", ".join(f"{a.upper()} on {wins[a]}" for a in ALGORITHMS)
+    near = sum(x <= 1.05 for x in guided)
     header = ["instance", "WVR ε₁", "FIB ε₁", "FSB ε₁", "guided ε₁", "FSB ε", "guided ε"]
     return f"""# The paper's instances
 
@@ -91,10 +93,10 @@ guided search's time on one core, with the other busy.
 
 {table([*header, "the paper's ε", "guided s"], rows)}
 
-The highest mean hypervolume among the paper's algorithms: {", ".join(f"{a.upper()} on {wins[a]}" for a in ALGORITHMS)}, with {wins[None]} ties.
+The highest mean hypervolume among the paper's algorithms: {tally}, with {wins[None]} ties.
 
 The guided search on the {len(guided)} deep sea, bottles and racetrack instances: a median ε₁ of
-{median(guided):.3f}, at most 1.05 on {sum(x <= 1.05 for x in guided)}, and at worst {max(guided):.3f}.
+{median(guided):.3f}, at most 1.05 on {near}, and at worst {max(guided):.3f}.
 """
 
 
@@ -122,8 +124,8 @@ def grid(runs: Path) -> str:
 
 {MADE_BY}
 
-The mean rank among the {len(ranks)} settings by hypervolume (convex, for up to three objectives), with
-seed 1. Lower is better. The instances are {", ".join(f"`{name}`" for name in found)}.
+The mean rank among the {len(ranks)} settings by hypervolume (convex, for up to three objectives),
+with seed 1. Lower is better. The instances are {", ".join(f"`{name}`" for name in found)}.
 
 {table(["heuristic", *(cell.replace(" {}", "") for cell in cells)], rows)}
 

@@ -79,8 +79,11 @@ def is_model(name: str) -> bool:
 
 def unknown(name: str, others: Iterable[str] = ()) -> InputError:
     """The error for a name that is nobody's, with the nearest that is."""
-    family, _, size = name.partition(".")
-    resized = [f"{known}.{size}" for known in _FAMILIES if size and known != family]
+    if os.path.exists(name):  # noqa: PTH110 (unlike Path.exists, it never raises)
+        suffixes = ", ".join((".track", *MODEL_SUFFIXES))
+        return InputError(f"unknown target {name!r}: a target's file ends in one of {suffixes}")
+    size = name.partition(".")[2]
+    resized = [f"{known}.{size}" for known in _FAMILIES if re.fullmatch("[0-9-]+", size)]
     names = ["example", *INSTANCES, *FILE_INSTANCES, *filter(_has_fitting_size, resized), *others]
     near = difflib.get_close_matches(name[:200], names, n=1, cutoff=0.5)
     hint = f"did you mean {near[0]}?" if near else "`mo-lss list` shows the names"

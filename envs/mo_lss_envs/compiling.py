@@ -82,6 +82,9 @@ class _Linker:
 
     def link(self, value: Any, names: list[str]) -> tuple[Any, str]:
         """What to compile in place of `value`, and a text that changes whenever it does."""
+        if is_jitted(value) and value.py_func.__module__.startswith("mo_lss."):
+            # The evaluator's own compiled functions know no model, so all models share them.
+            return value, self.copy(value.py_func).__qualname__
         if is_jitted(value):
             value = value.py_func
         if isinstance(value, FunctionType) and not _from_library(value):

@@ -64,6 +64,8 @@ def from_record(
 ) -> Policy:
     """The policy of a record, or an `Absent` if the record and `goals` are not enough."""
     kind = record["kind"]
+    if "id" in record and kind not in ("lss", "table"):
+        raise InputError(f"a policy with an id is of the kind 'lss' or 'table', not {kind!r}")
     if kind == "mixture":
         parts = [from_record(part, method, actions, goals) for part in record["policies"]]
         if not any(isinstance(part, Absent) for part in parts):

@@ -208,7 +208,7 @@ def _legend_entries(
         box = Patch(facecolor=(grey, 0.16), edgecolor=(grey, 0.7), linewidth=0.5)
         entries.append((box, f"confidence box{level}"))
         if fronts[0].mean.shape[1] > 1:
-            entries.append((line(color=grey), "hull of pessimistic corners"))
+            entries.append((line(color=grey), "hull (shaded: what mixtures achieve)"))
     if any(front.outer for front in fronts):
         entries.append((line(color=grey, linestyle="--"), "hull of optimistic corners"))
     if any(np.isinf([front.pessimistic, front.optimistic]).any() for front in fronts):

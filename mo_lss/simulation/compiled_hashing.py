@@ -70,12 +70,13 @@ def start(starts: np.ndarray, counter: Any) -> tuple[Any, Any]:
 
 def sample(state: Any, action: int, params: Any, counter: Any) -> tuple[Any, Any, bool, Any]:
     """One step: the next state, the reward, whether it ended, and the counter."""
-    p, following, reward, ended = branch(state, action, 0, params)
+    i: Any = np.int64(0)  # numba would compile `branch` once more for a literal 0
+    p, following, reward, ended = branch(state, action, i, params)
     if p != 1.0:
         counter += GOLDEN
         u = uniform(counter)
         if not u < p < 1.0:
-            i, total = 0, add_probability(0.0, p, 0)
+            total = add_probability(0.0, p, i)
             while total <= u and total < 1.0 - TOLERANCE:
                 i += 1
                 p, following, reward, ended = branch(state, action, i, params)

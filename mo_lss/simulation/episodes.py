@@ -119,6 +119,14 @@ def failure(target: Target, error: Exception) -> Exception:
     return named
 
 
+def seeded_reset(env: Any, seed: int) -> tuple[Any, Any]:
+    """Reset with a 64-bit seed, or with part of it for an environment that takes no more."""
+    try:
+        return env.reset(seed=seed)
+    except (ValueError, OverflowError, TypeError):
+        return env.reset(seed=seed >> 33)
+
+
 def _sums(rewards: list[float], length: int, gamma: float) -> list[float]:
     if gamma == 1:
         return [sum(rewards[k::length]) for k in range(length)]
@@ -134,7 +142,7 @@ def play(
     length, array = len(target.objectives) - len(goals), np.ndarray
     shape, watched = (length,), bool(observe or goals)
     rewards: list[float] = []
-    observation, info = env.reset(seed=seed)
+    observation, info = env.reset() if seed is None else seeded_reset(env, seed)
     if player.reset:
         player.reset()
     bits = goal_bits(goals, observation, 0) if goals else 0

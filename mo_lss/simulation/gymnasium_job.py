@@ -16,7 +16,7 @@ from mo_lss.policies.hashing import GOLDEN, mix
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.protocol import is_declared_deterministic, label_of
 from mo_lss.randomness import Generators
-from mo_lss.simulation.episodes import Player, failure, play
+from mo_lss.simulation.episodes import Player, failure, play, seeded_reset
 from mo_lss.simulation.tasks import Task, bad_return
 from mo_lss.statistics.boxes import widened
 from mo_lss.statistics.tallies import COUNTS, Tally
@@ -139,7 +139,7 @@ class GymnasiumJob:
         random = True
         try:
             if watched:
-                env.reset(seed=seed)
+                seeded_reset(env, mix(key))
                 seed, before = None, self._generators.snapshot()
             while runs < count and (random or not trust):
                 draws = env.draws if counted else 0

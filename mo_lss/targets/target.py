@@ -69,16 +69,6 @@ class Target:
         """The least and the greatest maximised return: shape (2, objectives)."""
         return np.sort([np.multiply(o.total, o.sign) + 0.0 for o in self.objectives]).T.copy()
 
-    def identity(self) -> dict[str, Any]:
-        """All that a checkpoint's runs depend on, the code of a user's own model included."""
-        identity = self.record() | {"bounds": repr([o.total for o in self.objectives])}
-        identity.pop("models", None)
-        if self.model is not None and self.kind == "object":
-            from mo_lss_envs.stepping import fingerprint
-
-            identity["model"] = fingerprint(self.model)
-        return identity
-
     def record(self) -> dict[str, Any]:
         """The target as a result file holds it."""
         try:

@@ -151,3 +151,14 @@ def test_normalised_rewards_get_a_warning_and_no_bounds():
     with pytest.warns(mo_lss.CertificationWarning, match="normalises the rewards"):
         result = mo_lss.certify(env, lambda _: 1, runs=20, workers=1)
     assert result.points[0].pessimistic == (-np.inf, -np.inf)
+
+
+def test_an_environment_may_pass_its_seed_to_numpys_global_generator():
+    class Legacy(Cliff):
+        def reset(self, *, seed=None, options=None):
+            if seed is not None:
+                np.random.seed(seed)
+            return 0, {}
+
+    result = mo_lss.certify(Legacy(0.3, "numpy"), lambda _: 1, runs=300, horizon=1, workers=1)
+    assert holds(result.points[0], (1 - 101 * 0.3, 0))

@@ -66,7 +66,7 @@ def _roll(mind: Mind) -> float:
 
 
 @inner
-def _back_up(graph: Graph, mind: Mind, state: int, offset: int) -> int:
+def _back_up(graph: Graph, mind: Mind, state: Any, offset: Any) -> int:
     """Update a state's value, and return the action to take; ties go to the first from `offset`."""
     hope, wary, curiosity = mind.attitude[HOPE], mind.attitude[WARY], mind.attitude[CURIOSITY]
     first, count = graph.states[state, FIRST_PAIR], graph.states[state, ACTIONS]
@@ -116,7 +116,7 @@ def begin(graph: Graph, mind: Mind, key: Any, actions: int) -> int:
     """Start an episode. Returns the rank of the action to take, or −1 to give up."""
     graph.sizes[RUN] += 1
     mind.episode[STEPS] = mind.episode[NEWS] = 0
-    state = visit(graph, key, actions, 0)
+    state = visit(graph, key, actions, mind.episode[STEPS])
     if state == BEYOND:
         return -1
     graph.sizes[VARIED] |= state != 0
@@ -146,4 +146,4 @@ def advance(graph: Graph, mind: Mind, reward: np.ndarray, key: Any, actions: int
 def conclude(graph: Graph, mind: Mind) -> None:
     """Back the values up along the episode, from its last news."""
     for step in range(mind.episode[NEWS] - 1, -1, -1):
-        _back_up(graph, mind, mind.trail[step], 0)
+        _back_up(graph, mind, np.int64(mind.trail[step]), np.int64(0))

@@ -17,7 +17,7 @@ from mo_lss.randomness import Generators
 from mo_lss.search.guided.acting import Mind, advance, begin, conclude
 from mo_lss.search.guided.graph import Graph, slot_of
 from mo_lss.simulation.compiled_hashing import GOLDEN, mix, sample, slots, start, state_key
-from mo_lss.simulation.episodes import ENDLESS, as_list, failure
+from mo_lss.simulation.episodes import ENDLESS, as_list, failure, seeded_reset
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import bad_return
 from mo_lss_envs.compiling import specialise
@@ -102,7 +102,7 @@ class GymnasiumDriver:
 
     def _episode(self, seed: int | None, run: int) -> int:
         target, graph, mind, goals = self._target, self._graph, self._mind, self._target.goals
-        observation, info = self._env.reset(seed=seed)
+        observation, info = self._env.reset() if seed is None else seeded_reset(self._env, seed)
         bits, paid, steps = goal_bits(goals, observation, 0), 0, 0
         key, enabled, count = self._see(observation, info, bits)
         rank = begin(graph, mind, key, count)
