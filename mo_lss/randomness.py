@@ -7,6 +7,7 @@ environment would break both: each worker process would get its own copy, in the
 from __future__ import annotations
 
 import gc
+import logging
 import random
 import sys
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from gymnasium import Env, Space
 
 from mo_lss.policies.hashing import GOLDEN, mix
 from mo_lss.policies.lss import LSSPolicy
+from mo_lss.policies.table import TablePolicy
 
 _MAX_OBJECTS = 500_000
 _ATOMS = (int, float, complex, str, bytes, np.ndarray, np.generic, type(None), CodeType, ModuleType)
@@ -57,12 +59,16 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, FunctionType):
         return _used_by(value)
     if isinstance(value, type):
-        return [] if _is_library(value.__module__) else [*vars(value).values(), *value.__bases__]
+        return (
+            []
+            if _is_library(getattr(value, "__module__", "builtins"))
+            else [*vars(value).values(), *value.__bases__]
+        )
     if isinstance(value, Space):  # it makes its generator when first asked
         return [value.np_random, vars(value)]
     if isinstance(value, Env):  # reset(seed=...) replaces its own generator
         return [type(value), *(x for name, x in vars(value).items() if name != "_np_random")]
-    if type(value) is LSSPolicy or type(value).__module__ in ("logging", "mo_lss.policies.table"):
+    if type(value) in (LSSPolicy, TablePolicy) or isinstance(value, logging.Logger):
         return []
     if isinstance(value, dict):
         return list(value.values())

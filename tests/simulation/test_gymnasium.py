@@ -162,3 +162,14 @@ def test_an_environment_may_pass_its_seed_to_numpys_global_generator():
 
     result = mo_lss.certify(Legacy(0.3, "numpy"), lambda _: 1, runs=300, horizon=1, workers=1)
     assert holds(result.points[0], (1 - 101 * 0.3, 0))
+
+
+def test_an_environment_may_hold_objects_of_classes_without_a_module():
+    class Nameless(type):  # like the classes that SWIG makes for Box2D
+        @property
+        def __module__(cls):
+            raise AttributeError("__module__")
+
+    env = Cliff(0)
+    env.world = Nameless("World", (), {})()
+    assert mo_lss.certify(env, lambda _: 0, runs=9, workers=1).points[0].mean == (0.5, 1)

@@ -113,7 +113,7 @@ def convert(text: str) -> tuple[Any, Names]:
     """The JANI model of a PRISM text, and what its labels and rewards are called there."""
     if importlib.util.find_spec("stormpy") is None:
         raise ModelError(
-            "PRISM files need stormpy: pip install 'mo-lss[prism]' (JANI files need nothing more)"
+            "PRISM files need the extra mo-lss[prism]: pip install stormpy (JANI files need none)"
         )
     _refuse_unsupported(text)
     model, report = _run_storm(text)
