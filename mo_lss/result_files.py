@@ -13,9 +13,11 @@ from typing import Any
 from mo_lss.errors import InputError, ResultFileError
 from mo_lss.files import PathLike
 from mo_lss.policies.actions import Actions
+from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import from_record, to_record
 from mo_lss.results import GUARANTEES, Point, Result, Vector
+from mo_lss.targets.masks import ModelMasks
 from mo_lss.version import __version__
 from mo_lss_envs.model import Objective
 from mo_lss_envs.text import read_json
@@ -144,11 +146,14 @@ def _result(document: dict[str, Any], goals: Sequence[Goal]) -> Result:
     actions = Actions(target["actions"]) if target.get("actions") else None
     closed, best = [None] * len(objectives), [o.sign * math.inf for o in objectives]
     worst = [-x for x in best]
+    masks = ModelMasks(target) if target.get("masked") else None
 
     def point(record: Any) -> Point:
         described = _get(record, "policy", dict)
         _get(described, "kind", str)
         policy: Any = from_record(described, method, actions, goals)
+        if isinstance(policy, LSSPolicy):
+            policy._masks = masks
         return Point(
             policy=policy,
             label=_get(described, "label", str, policy.label),

@@ -35,6 +35,7 @@ from mo_lss.simulation.tasks import Stage
 from mo_lss.simulation.workers import Workers
 from mo_lss.statistics.boxes import INTERVALS
 from mo_lss.targets.bounds import Bounds
+from mo_lss.targets.masks import ModelMasks
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.target import Target
 
@@ -285,6 +286,10 @@ def run(
             policies, boxes = _search_and_certify(simulator, algorithm, settings, method)
         finally:
             saved.save()
+    if found.model and found.masked:
+        masks = ModelMasks(found.model)
+        for policy in policies:
+            policy._masks = masks
     points = points_of(found, policies, [policy.label for policy in policies], boxes)
     exact = bool(boxes.tally.exact.all())
     return assemble(simulator, method, alpha, points, exact=exact, began=began, reference=reference)

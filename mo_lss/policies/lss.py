@@ -35,6 +35,8 @@ class LSSPolicy:
     """
 
     deterministic = True
+    #: Gives the mask of an observation when the caller passes none.
+    _masks: Callable[[Any], Any] | None = None
 
     def __init__(
         self,
@@ -102,6 +104,8 @@ class LSSPolicy:
             self._bits = goal_bits(self.goals, observation, self._bits)
             key = with_goals(key, self._bits)
         self._clock += 1
+        if action_mask is None and self._masks:
+            action_mask = self._masks(observation)
         masked = action_mask is not None and self._actions.scalar
         return self._act(key, self._clock - 1, enabled_actions(action_mask) if masked else None)
 

@@ -65,6 +65,11 @@ class Target:
         return self.model is not None and self.model.outlook is not None
 
     @property
+    def masked(self) -> bool:
+        """Whether it is a model whose states differ in their actions."""
+        return self.model is not None and bool(self.model.enabled or self.model.choices)
+
+    @property
     def bounds(self) -> np.ndarray:
         """The least and the greatest maximised return: shape (2, objectives)."""
         return np.sort([np.multiply(o.total, o.sign) + 0.0 for o in self.objectives]).T.copy()
@@ -82,6 +87,7 @@ class Target:
             "goals": [goal.name for goal in self.goals],
             "deterministic": self.deterministic,
             "listed": self.listed,
+            "masked": self.masked,
             "actions": actions,
         }
         always = {"name": self.name, "horizon": self.horizon, "gamma": self.gamma}

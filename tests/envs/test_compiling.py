@@ -55,7 +55,8 @@ def test_strategies_choose_among_the_enabled_actions_only():
     _, info = mo_lss_envs.make(model).reset()
     assert info["action_mask"].tolist() == [1, 0, 1, 1]
     (point,) = mo_lss.run(model, **SMALL).points[-1:]
-    assert point.policy((0,), info) == 2 and point.pessimistic[0] < 0.5 < point.optimistic[0]
+    assert point.policy((0,), info) == point.policy((0,)) == 2
+    assert point.pessimistic[0] < 0.5 < point.optimistic[0]
 
 
 def test_a_model_may_make_arrays():

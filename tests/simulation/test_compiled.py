@@ -1,4 +1,5 @@
 import dataclasses
+import json
 
 import numpy as np
 import pytest
@@ -82,3 +83,36 @@ def test_cut_runs_count_at_their_worst_and_best(outside):
     assert point.cut == pytest.approx(0.25, abs=0.04) and holds(point, (1, 2))
     assert 0.68 < point.pessimistic[0] < 0.75 and point.optimistic[0] == 1
     assert point.pessimistic[1] == np.inf and 1.3 < point.optimistic[1] < 1.5
+
+
+def test_a_loaded_policy_for_a_model_file_replays_without_being_given_masks(tmp_path):
+    def count_to(step, most):
+        up = {"ref": "x", "value": {"op": "+", "left": "x", "right": step}}
+        paid = {"ref": f"by_{step}", "value": 1}
+        outcome = {"location": "l", "assignments": [up, paid]}
+        guard = {"exp": {"op": "≤", "left": "x", "right": most}}
+        return {"location": "l", "guard": guard, "destinations": [outcome]}
+
+    bounded = {"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 30}
+    rewards = [
+        {"name": f"by_{step}", "type": "real", "transient": True, "initial-value": 0}
+        for step in (1, 2, 3)
+    ]
+    edges = [count_to(1, 20), count_to(2, 14), count_to(3, 6)]
+    automaton = {"name": "a", "locations": [{"name": "l"}], "initial-locations": ["l"]}
+    document = {
+        "jani-version": 1,
+        "name": "steps",
+        "type": "mdp",
+        "variables": [{"name": "x", "type": bounded, "initial-value": 0}, *rewards],
+        "automata": [automaton | {"edges": edges}],
+        "system": {"elements": [{"automaton": "a"}]},
+    }
+    path = tmp_path / "steps.jani"
+    path.write_text(json.dumps(document))
+    objectives = {"property": 'multi(R{"by_1"}max=? [C], R{"by_2"}max=? [C], R{"by_3"}max=? [C])'}
+    mo_lss.run(path, **objectives, **SMALL).save(tmp_path / "r.json")
+    points = mo_lss.load(tmp_path / "r.json").points
+    env = mo_lss_envs.make(path, **objectives)
+    assert len(points) > 5
+    assert [tuple(replay(env, p.policy, 1)[0]) for p in points] == [p.mean for p in points]
