@@ -42,7 +42,7 @@ ENVIRONMENTS = (
     "fishwood-v0",
 )
 INCREMENTAL = {"deep_sea.30-1000": [1, 1], "deep_sea_probabilistic.30-1000": [50, 5]}
-BATCHES = (1, 3, 10, 30, 100, 300)
+BATCHES = (1, 3, 10, 30, 100)
 
 
 def toml(value: Any) -> str:

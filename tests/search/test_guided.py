@@ -15,6 +15,7 @@ BUDGET = {"algorithm": "guided", "strategies": 400, "seed": 1}
     [
         "deep_sea.45-50",
         "deep_sea_probabilistic.12-200",
+        "deep_sea_probabilistic.30-50",
         "breakable_bottles.4-6-25",
         "puddle_world_tiny.4",
     ],

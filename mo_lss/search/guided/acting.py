@@ -48,11 +48,16 @@ MAX_TRAIL = 2**20
 
 
 class Mind(NamedTuple):
-    """What the learner holds beside the graph. `trail` lists the states of this episode."""
+    """What the learner holds beside the graph. `trail` lists the states of this episode.
+
+    Where the horizon binds, `guide` has the rank to take by step count and state, or −1. Otherwise
+    it is empty, and the values decide.
+    """
 
     weights: np.ndarray
     attitude: np.ndarray
     values: np.ndarray
+    guide: np.ndarray
     trail: np.ndarray
     episode: np.ndarray
 
@@ -106,6 +111,9 @@ def _act(graph: Graph, mind: Mind, state: int) -> Any:
     action = np.int64(_roll(mind) * graph.states[state, ACTIONS])
     if _roll(mind) >= mind.attitude[NOISE]:
         action = _back_up(graph, mind, state, action)
+        step, (steps, states) = mind.episode[STEPS], mind.guide.shape
+        if step < steps and state < states and mind.guide[step, state] >= 0:
+            action = np.int64(mind.guide[step, state])
     mind.trail[mind.episode[STEPS]] = state
     mind.episode[PAIR] = graph.states[state, FIRST_PAIR] + action
     return action

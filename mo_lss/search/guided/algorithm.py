@@ -39,12 +39,34 @@ _MOST_EXACT, _MOST_RANDOM = 4096, 96
 _EXTRA_WORK = 1e7
 #: Plans are spliced if the graph's edges times the horizon are at most this.
 _SPLICE_WORK = 2e5
+#: How often a timed plan is made for one aim, if the edges times the horizon are at most this.
+_REPLANS, _REPLAN_WORK = 5, 3e7
 
 
 def _blind_mean(simulator: Simulator) -> np.ndarray:
     """The mean return of a few blind strategies, which sets the first scales."""
     ids = strategy_ids(simulator.seed, 2**30, 64 if simulator.compiled else 8)
     return simulator.simulate(ids, 1, Stage.SCREEN, 1).estimate.mean(axis=0)
+
+
+def _practise(
+    simulator: Simulator, learner: Learner, aim: Aim, blind: np.ndarray, runs: int, steps: int
+) -> np.ndarray:
+    """Practise an aim until `runs` or `steps` are spent in all. Returns the value planned for it.
+
+    Backups cannot mend a plan that goes by the step count, so that is made again a few times.
+    """
+    fear = float(np.minimum(blind, 0) @ aim.weights)
+    for left in range(_REPLANS, 0, -1):
+        planner = Planner(simulator, learner.graph, blind, final=False)
+        plan, worth = planner.choose(aim, WARY / learner.length * learner.random, thorough=False)
+        guide = planner.ranks(plan) if len(plan) > 1 and learner.random else None
+        parts = 1 if guide is None or planner.edges * planner.horizon > _REPLAN_WORK else left
+        ends = (x - (x - end) // parts for x, end in ((learner.runs, runs), (learner.steps, steps)))
+        learner.practise(aim, fear, worth, guide, *ends)
+        if parts == 1:
+            break
+    return planner.value(plan)
 
 
 def _learn(
@@ -84,10 +106,8 @@ def _learn(
             learner.explore(aim, fear, *until(0.5 / (phases - phase)))
         if learner.finished:
             break
-        planner = Planner(simulator, learner.graph, blind, final=False)
-        plan, worth = planner.choose(aim, WARY / learner.length * learner.random, thorough=False)
-        aims, values = [*aims, aim], np.vstack([values, planner.value(plan)])
-        learner.practise(aim, fear, worth, *until(1 / (phases - phase)))
+        value = _practise(simulator, learner, aim, blind, *until(1 / (phases - phase)))
+        aims, values = [*aims, aim], np.vstack([values, value])
         if simulator.checkpoint.path is not None:
             rows = np.array([[*aim.weights, aim.scale] for aim in aims])
             simulator.checkpoint.keep(

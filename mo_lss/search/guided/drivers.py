@@ -61,14 +61,15 @@ class CompiledDriver:
     """Learning runs on a compiled model."""
 
     def __init__(self, simulator: Simulator, graph: Graph, mind: Mind) -> None:
+        self._graph = graph
         model = simulator.target.model
         assert model is not None
         sign = signs(simulator.target.objectives)
-        self._fixed = graph, mind, start_array(model), model.params, sign
-        self._loop = specialise(_learn, slots(model), *self._fixed, np.uint64(0), 0, 0)
+        self._fixed = start_array(model), model.params, sign
+        self._loop = specialise(_learn, slots(model), graph, mind, *self._fixed, np.uint64(0), 0, 0)
 
-    def __call__(self, key: int, most_runs: int, most_steps: int) -> Spent:
-        return self._loop(*self._fixed, np.uint64(key), most_runs, most_steps)
+    def __call__(self, mind: Mind, key: int, most_runs: int, most_steps: int) -> Spent:
+        return self._loop(self._graph, mind, *self._fixed, np.uint64(key), most_runs, most_steps)
 
 
 class GymnasiumDriver:
@@ -83,8 +84,8 @@ class GymnasiumDriver:
         self._observer = Observer(checked_grid(simulator.view["grid"]))
         self._goal_signs = signs(self._target.objectives)[-len(self._target.goals) :]
 
-    def __call__(self, key: int, most_runs: int, most_steps: int) -> Spent:
-        runs = steps = 0
+    def __call__(self, mind: Mind, key: int, most_runs: int, most_steps: int) -> Spent:
+        self._mind, runs, steps = mind, 0, 0
         with self._generators:
             self._generators.seed(key)
             while runs < most_runs and steps < most_steps:

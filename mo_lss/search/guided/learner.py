@@ -53,6 +53,7 @@ class Learner:
             weights=np.zeros(d),
             attitude=np.zeros(acting.HORIZON + 1),
             values=np.zeros(max_states),
+            guide=np.zeros((0, 0), np.int32),
             trail=np.zeros(min(self._horizon, acting.MAX_TRAIL), np.int32),
             episode=np.zeros(acting.NEWS + 1, np.int64),
         )
@@ -134,23 +135,36 @@ class Learner:
                     return
             # Planning costs about as much as a step for every edge.
             quota = int(max(self.graph.sizes[N_EDGES], self.steps // 8, 1))
-            self._spend(runs, min(steps, self.steps + quota))
+            self._spend(mind, runs, min(steps, self.steps + quota))
 
-    def practise(self, aim: Aim, fear: float, values: np.ndarray, runs: int, steps: int) -> None:
-        """Follow the best known actions from these values, and look into their close rivals."""
+    def practise(
+        self,
+        aim: Aim,
+        fear: float,
+        values: np.ndarray,
+        guide: np.ndarray | None,
+        runs: int,
+        steps: int,
+    ) -> None:
+        """Follow the best known actions, and look into their close rivals.
+
+        The best are those by `values`, unless a `guide` gives them by step count and state.
+        """
         mind, discount = self._mind, min(self._simulator.target.gamma, 1 - 1e-9)
         unit = aim.scale / self.length
-        wary = WARY * unit * self.random
+        wary, noise = WARY * unit * self.random, 0.0
+        if guide is not None:
+            mind, noise = mind._replace(guide=guide), min(1 / len(guide), NOISE)
         mind.weights[:], mind.values[: len(values)] = aim.weights, values
-        mind.attitude[:] = -np.inf, fear, wary, CURIOSITY * unit, discount, 0, self._horizon
+        mind.attitude[:] = -np.inf, fear, wary, CURIOSITY * unit, discount, noise, self._horizon
         while self.runs < runs and self.steps < steps:
-            self._spend(runs, steps)
+            self._spend(mind, runs, steps)
 
-    def _spend(self, runs: int, steps: int) -> None:
+    def _spend(self, mind: acting.Mind, runs: int, steps: int) -> None:
         key = phase_key(self._simulator.seed, Stage.LEARN, self._rounds)
-        self._mind.episode[acting.DICE] = key >> 1
+        mind.episode[acting.DICE] = key >> 1
         most = min(steps - self.steps, _STEPS_AT_ONCE[self._simulator.compiled])
-        made, taken, drew = self._drive(key, runs - self.runs, most)
+        made, taken, drew = self._drive(mind, key, runs - self.runs, most)
         self._count(made, taken)
         self._rounds, self.random = self._rounds + 1, self.random or drew or self.varied
 

@@ -114,6 +114,10 @@ class Planner:
         gain = (self.value(timed) - self.value(plan)) @ aim.weights
         return timed if gain > 1e-3 * aim.scale else plan, values
 
+    def ranks(self, plan: np.ndarray) -> np.ndarray:
+        """A plan with the ranks of actions in place of pairs."""
+        return np.append(self.seen.rank, -1).astype(np.int32)[plan]
+
     def value(self, plan: np.ndarray) -> np.ndarray:
         """What a plan earns in the learnt graph."""
         total, _, lost, _ = follow(self.seen, plan, self.gamma, self.horizon, 0.0, RARE)
