@@ -273,10 +273,7 @@ def run(
         reference = read_reference(reference, found.objectives, found.record())
     warn(found.warnings)
 
-    identity = (
-        (found.identity() if checkpoint else {}) | method | {"name": found.name, "alpha": alpha}
-    )
-    identity.pop("time_limit", None)  # a resumed run may well be given another
+    identity = {} if checkpoint is None else _identity(found, method | {"alpha": alpha})
     saved = Checkpoint(checkpoint, identity)
     with Workers(workers, scheduler) as pool:
         simulator = Simulator(

@@ -34,7 +34,7 @@ class Setting(NamedTuple):
     reference: tuple[float, ...]  # below every return that matters; steers PQL's exploration
     highest: tuple[float, ...]  # PCN clips its commands to this
     scale: tuple[float, ...]  # PCN's scaling of each objective, and of the horizon
-    steps: int  # for an agent that learns tables; PCN gets a third, Envelope a tenth
+    steps: int  # for an agent that learns tables; PCN gets a third, Envelope (costly) a tenth
     tables: int  # how many weight vectors MPMOQLearning shares its steps among
     weights: int  # how many policies are taken from an agent that acts on a weight vector
     agents: tuple[str, ...]

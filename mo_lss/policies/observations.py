@@ -131,7 +131,8 @@ class Observer:
             spelling = b""
         key = self._others.get(spelling)
         if key is None:
-            _flatten(observation, numbers := [])
+            numbers: list[Any] = []
+            _flatten(observation, numbers)
             key = self._of(numbers)
             if spelling and len(numbers) <= _SMALL and _is_plain(observation):
                 _remember(self._others, spelling, key)

@@ -49,7 +49,11 @@ def to_record(policy: Policy, label: str, method: dict[str, Any]) -> dict[str, A
         return {"kind": "external", "label": label}
     if isinstance(policy, Mixture):
         parts = [to_record(part, getattr(part, "label", ""), method) for part in policy.policies]
-        record = {"kind": "mixture", "weights": list(policy.weights), "policies": parts}
+        record: dict[str, Any] = {
+            "kind": "mixture",
+            "weights": list(policy.weights),
+            "policies": parts,
+        }
     else:
         assert isinstance(policy, LSSPolicy)
         view = {"memory": policy.memory, "grid": policy.grid and list(policy.grid)}
