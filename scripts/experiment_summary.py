@@ -65,8 +65,7 @@ def instances(runs: Path) -> str:
         methods = found[name]
         ours = [mean(methods[method], "convex_epsilon_1") for method in (*ALGORITHMS, "guided")]
         plain = [mean(methods[method], "convex_epsilon") for method in ("fsb", "guided")]
-        seconds = [f"{result.cost['seconds']:.0f}" for result in methods["guided"]] or ["–"]
-        rows.append([name, *map(shown, ours), *map(shown, plain), theirs["epsilon"], seconds[0]])
+        rows.append([name, *map(shown, ours), *map(shown, plain), theirs["epsilon"]])
         if all(methods[method] for method in ALGORITHMS):
             wins[
                 winner(
@@ -88,10 +87,9 @@ def instances(runs: Path) -> str:
 {MADE_BY}
 
 Convex ε with the defaults (simple heuristic, C3): the mean over seeds 1 to 3, and for the guided
-search seed 1. The paper's column is its range over all settings, on its own models. The last is the
-guided search's time on one core, with the other busy.
+search seed 1. The paper's column is its range over all settings, on its own models.
 
-{table([*header, "the paper's ε", "guided s"], rows)}
+{table([*header, "the paper's ε"], rows)}
 
 The highest mean hypervolume among the paper's algorithms: {tally}, with {wins[None]} ties.
 
