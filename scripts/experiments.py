@@ -37,9 +37,9 @@ ENVIRONMENTS = (
     "deep-sea-treasure-concave-v0",
     "fruit-tree-v0",
     "four-room-v0",
-    "resource-gathering-v0",
     "breakable-bottles-v0",
     "fishwood-v0",
+    "resource-gathering-v0",
 )
 INCREMENTAL = {"deep_sea.30-1000": [1, 1], "deep_sea_probabilistic.30-1000": [50, 5]}
 BATCHES = (1, 3, 10, 30, 100)
@@ -58,7 +58,11 @@ def suites(with_files: bool) -> dict[str, dict[str, Any]]:
     """Each part's suite."""
     files = FILE_INSTANCES if with_files else ()
     grid = product(ALGORITHMS, HEURISTICS, ("c1", "c2", "c3"))
-    small = {"name": "guided, small", "algorithm": "guided", "strategies": 40}
+    # Budgets that take no more steps than the best agent on the environment.
+    small = [
+        {"name": "guided, small", "algorithm": "guided", "strategies": m, "targets": names}
+        for m, names in ((80, ENVIRONMENTS[-1:]), (40, ENVIRONMENTS[:-1]))
+    ]
     return {
         "paper": {
             "seeds": [1, 2, 3],
@@ -82,7 +86,7 @@ def suites(with_files: bool) -> dict[str, dict[str, Any]]:
             "targets": [{"name": name, "precision": e} for name, e in INCREMENTAL.items()],
             "methods": [{"algorithm": "incremental", "iterations": n} for n in BATCHES],
         },
-        "gymnasium": {"targets": ENVIRONMENTS, "methods": ["fsb", "guided", small]},
+        "gymnasium": {"targets": ENVIRONMENTS, "methods": ["fsb", "guided", *small]},
     }
 
 

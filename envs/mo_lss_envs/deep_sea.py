@@ -9,37 +9,26 @@ from mo_lss_envs.model import Branch, Model, Objective, State
 _VIEW = 60
 
 
-def _move(row: int, col: int, action: int, width: int) -> tuple[int, int, float]:
-    """The next position and the treasure there."""
-    if action == 0:
-        row = max(row - 1, 0)
-    elif action == 1:
-        row += 1
-    elif action == 2:
-        col = max(col - 1, 0)
-    else:
-        col = min(col + 1, width - 1)
-    # Water reaches down to row == col, so no single move from it can hit rock.
-    if row > col:
-        return row, col, float(math.floor(1000.0 * math.sqrt(row + col)))
-    return row, col, 0.0
-
-
 def _branch(state: State, action: int, i: int, width: int) -> Branch:
-    row, col, treasure = _move(state[0], state[1], action, width)
-    return 1.0, (row, col), (treasure, 1.0), row > col
+    row, col = state[0], state[1]
+    # Water reaches down to row == col, so no single move from it can hit rock.
+    if action < 2:
+        row = row + 1 if action & 1 else max(row - 1, 0)
+    else:
+        col = min(col + 1, width - 1) if action & 1 else max(col - 1, 0)
+    if row > col:
+        return 1.0, (row, col), (float(math.floor(1000.0 * math.sqrt(row + col))), 1.0), True
+    return 1.0, (row, col), (0.0, 1.0), False
 
 
 def _probabilistic_branch(state: State, action: int, i: int, width: int) -> Branch:
     pressure = state[2]
     if i == 1:
         return 0.005 * pressure, state, (0.0, 1.0), True
-    row, col, treasure = _move(state[0], state[1], action, width)
+    _, (row, col), reward, ended = _branch(state, action, i, width)
     if action == 1:
-        p, pressure = 1.0 - 0.005 * pressure, min(pressure + 2, 10)
-    else:
-        p, pressure = 1.0, max(pressure - 1, 0)
-    return p, (row, col, pressure), (treasure, 1.0), row > col
+        return 1.0 - 0.005 * pressure, (row, col, min(pressure + 2, 10)), reward, ended
+    return 1.0, (row, col, max(pressure - 1, 0)), reward, ended
 
 
 def _picture(state: State, width: int) -> list[str]:

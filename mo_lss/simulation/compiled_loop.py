@@ -84,6 +84,44 @@ def _episode(
     return total, steps, state, ended, counter
 
 
+def _row(limits: np.ndarray, row: int) -> Any:
+    values = NO_REWARD
+    for k in range(len(NO_REWARD)):
+        values = tuple_setitem(values, k, limits[row, k])
+    return values
+
+
+def _add(moments: Any, values: Any, first: bool) -> Any:
+    """Moments are the first run's values, the summed gaps to those, and their summed squares."""
+    origin, gaps, squares = moments
+    if first:
+        origin = values
+    for k in range(len(NO_REWARD)):
+        gap = values[k] - origin[k]
+        gaps = tuple_setitem(gaps, k, gaps[k] + gap)
+        squares = tuple_setitem(squares, k, squares[k] + gap * gap)
+    return origin, gaps, squares
+
+
+def _store(row: np.ndarray, layer: int, moments: Any, runs: int) -> None:
+    origin, gaps, squares = moments
+    d = len(NO_REWARD)
+    for k in range(d):
+        shift = gaps[k] / runs
+        row[COUNTS + layer * d + k] = origin[k] + shift
+        row[COUNTS + (LAYERS + layer) * d + k] = max(squares[k] - shift * gaps[k], 0.0)
+
+
+def _if_cut(values: Any, least: Any, most: Any, limits: np.ndarray) -> tuple[Any, Any]:
+    """The worst and the best that a cut run could have come to."""
+    worst = best = values
+    for k in range(len(NO_REWARD)):
+        value, ends = values[k], (limits[SIGN, k] * least[k], limits[SIGN, k] * most[k])
+        worst = tuple_setitem(worst, k, max(value + min(ends), min(value, limits[LOW_CLIP, k])))
+        best = tuple_setitem(best, k, min(value + max(ends), max(value, limits[HIGH_CLIP, k])))
+    return worst, best
+
+
 def run_blocks(
     blocks: np.ndarray,
     tables: np.ndarray,
@@ -94,56 +132,50 @@ def run_blocks(
     limits: np.ndarray,
     out: np.ndarray,
 ) -> tuple[int, Any, int, float]:
-    """Fill a tally's row for each block.
+    """Fill a tally's row for each block. The sums are tuples, so that they stay in registers.
 
     Returns (block, run, objective, value) of the first return outside its bounds, or block −1.
     """
-    d = len(NO_REWARD)
-    layers = LAYERS if HAS_OUTLOOK else 1
-    means, m2s = COUNTS, COUNTS + LAYERS * d
-    leasts, greatests = m2s + LAYERS * d, m2s + (LAYERS + 1) * d
-    origin, values = np.empty(LAYERS * d), np.empty(LAYERS * d)
+    d, sign = len(NO_REWARD), _row(limits, SIGN)
     for b in range(len(blocks)):
         block = blocks[b]
         policy = block[STRATEGY], block[TICK], block[TABLE_START], block[TABLE_MASK], block[TIMED]
         first, runs, all_steps, random = np.int64(block[FIRST]), 0, 0, True
         count, policy_key = np.int64(block[COUNT]), block[KEY]
+        collected = at_worst = at_best = NO_REWARD, NO_REWARD, NO_REWARD
+        least = greatest = NO_REWARD
         while runs < count and random:
             key = mix(policy_key + np.uint64(first + runs) * GOLDEN)
-            total, steps, state, ended, counter = _episode(
+            values, steps, state, ended, counter = _episode(
                 policy, key, tables, starts, params, horizon, gamma
             )
             random = counter != key
             for k in range(d):
-                values[k] = value = limits[SIGN, k] * total[k]
-                if not (limits[LOW, k] <= value <= limits[HIGH, k] and abs(value) < np.inf):
-                    return b, first + runs, k, value
-                out[b, leasts + k] = min(out[b, leasts + k], value)
-                out[b, greatests + k] = max(out[b, greatests + k], value)
+                value = sign[k] * values[k]
+                values = tuple_setitem(values, k, value)
+                if runs == 0 or not least[k] <= value <= greatest[k]:
+                    if not (limits[LOW, k] <= value <= limits[HIGH, k] and abs(value) < np.inf):
+                        return b, first + runs, k, value
+                    least = tuple_setitem(least, k, min(least[k], value) if runs else value)
+                    greatest = tuple_setitem(
+                        greatest, k, max(greatest[k], value) if runs else value
+                    )
+            collected = _add(collected, values, runs == 0)
             if HAS_OUTLOOK:
-                least, most, missed = outlook(state, params)
+                at_least, at_most, missed = outlook(state, params)
                 out[b, CUT] += not ended
                 out[b, MISSED] += missed
-                for k in range(d):
-                    value = values[k]
-                    ends = limits[SIGN, k] * least[k], limits[SIGN, k] * most[k]
-                    worst, best = (0.0, 0.0) if ended else (min(ends), max(ends))
-                    values[d + k] = max(value + worst, min(value, limits[LOW_CLIP, k]))
-                    values[2 * d + k] = min(value + best, max(value, limits[HIGH_CLIP, k]))
-            for j in range(layers * d):
-                if runs == 0:
-                    origin[j] = values[j]
-                gap = values[j] - origin[j]
-                out[b, means + j] += gap
-                out[b, m2s + j] += gap * gap
+                ends = (values, values) if ended else _if_cut(values, at_least, at_most, limits)
+                at_worst = _add(at_worst, ends[0], runs == 0)
+                at_best = _add(at_best, ends[1], runs == 0)
             runs += 1
             all_steps += steps
         out[b, RUNS], out[b, STEPS], out[b, RANDOM] = runs, all_steps, runs if random else 0
-        for j in range(LAYERS * d):
-            if j < layers * d:
-                shift = out[b, means + j] / runs
-                out[b, m2s + j] = max(out[b, m2s + j] - shift * out[b, means + j], 0.0)
-                out[b, means + j] = origin[j] + shift
-            else:
-                out[b, means + j], out[b, m2s + j] = out[b, means + j - d], out[b, m2s + j - d]
+        layers = (
+            (collected, at_worst, at_best) if HAS_OUTLOOK else (collected, collected, collected)
+        )
+        for layer in range(LAYERS):
+            _store(out[b], layer, layers[layer], runs)
+        for k in range(d):
+            out[b, -2 * d + k], out[b, -d + k] = least[k], greatest[k]
     return -1, 0, 0, 0.0

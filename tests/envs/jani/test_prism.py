@@ -86,5 +86,5 @@ def test_an_instance_brings_its_constants_property_and_ranges(tmp_path):
 
 def test_without_stormpy_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"pip install 'mo-lss\[prism\]'"):
+    with pytest.raises(InputError, match=r"pip install stormpy"):
         load_model(HERE / "walk.pm")
