@@ -1,7 +1,7 @@
 """Steps a second and start-up times, each as a ratio to a peer measured in the same run.
 
     python scripts/benchmark_speed.py [compiled] [gymnasium] [workers] [scaling] [commands]
-                                      [instances]
+                                      [instances] [guided]
 
 Peers and subjects take turns, and the best of several rounds counts, so that a busy moment of
 the machine does not decide a ratio.
@@ -20,6 +20,7 @@ from typing import Any
 import mo_gymnasium
 import numpy as np
 from experiment_summary import paper_figures
+from joblib import Parallel, delayed
 from numba import njit
 
 import mo_lss
@@ -138,14 +139,19 @@ def gymnasium() -> None:
 
 
 def workers() -> None:
-    """Two workers against one."""
+    """Two workers against one, and what this machine gives two unrelated Python processes."""
     for name, options in [
-        (SEA, {"runs": 150}),
+        (SEA, {}),
+        (SEA, {"runs": 1000}),
         ("puddle_world_ring.60", {}),
-        ("fishwood-v0", {"strategies": 200}),
+        ("fishwood-v0", {"strategies": 150}),
     ]:
-        one, two = best_rates(*(whole_run(name, workers=n, **options) for n in (1, 2)), rounds=3)
-        print(f"{name}: two workers are {two / one:.2f} × as fast as one")
+        one, two = best_rates(*(whole_run(name, workers=n, **options) for n in (1, 2)), rounds=2)
+        print(f"{name} {options}: two workers are {two / one:.2f} × as fast as one")
+    loop = bare_loop("fishwood-v0", 400_000)
+    with Parallel(n_jobs=2) as pool:
+        one, two = best_rates(loop, lambda: sum(pool([delayed(loop)()] * 2)), rounds=3)
+    print(f"two bare loops in two processes: {two / one:.2f} × as fast as one")
 
 
 def measured(name: str, **options: Any) -> tuple[float, float]:
@@ -199,6 +205,14 @@ def instances() -> None:
         mo_lss.run(name, strategies=2, runs=1, iterations=1)
         seconds = mo_lss.run(name, seed=1).cost["seconds"]
         print(f"| {name} | {seconds:.1f} s | {theirs[name]['time']} |", flush=True)
+
+
+def guided() -> None:
+    """The seconds of the guided search on the built-in instances that take it longest."""
+    mo_lss.run("puddle_world_tiny.5", algorithm="guided", strategies=20)
+    for name in ("puddle_world_hansen.80", "puddle_world_hansen.1000"):
+        seconds = mo_lss.run(name, algorithm="guided", seed=1).cost["seconds"]
+        print(f"guided on {name}: {seconds:.0f} s")
 
 
 if __name__ == "__main__":

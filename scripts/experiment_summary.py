@@ -179,8 +179,8 @@ def agents(runs: Path, out: Path) -> str:
 {MADE_BY}
 
 Certified hypervolumes at γ = 1, with one seed. The agents were trained briefly and hardly tuned, so
-these are not their limits. `guided, small` has a tenth of the default budget (on resource gathering,
-a fifth), so that it takes no more steps than the best agent.
+these are not their limits. `guided, small` has a tenth of the default budget (on resource
+gathering, a fifth), so that it takes no more steps than the best agent.
 
 {table([*header, "all steps"], rows)}
 """

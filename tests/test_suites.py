@@ -105,14 +105,15 @@ def test_an_interrupted_cell_goes_on_from_its_checkpoint(go, fickle, tmp_path):
     suite = 'targets = ["fickle-v0"]\nmethods = ["fsb"]\n' + SMALL
     whole = run("fickle-v0", seed=1, strategies=20, runs=5, iterations=2, workers=1)
     all_steps, fickle.taken = fickle.taken, 0
-    fickle.error, fickle.steps = KeyboardInterrupt(), all_steps * 3 // 4
+    trials = 2 * 64  # by which a checkpoint recognises a user's environment
+    fickle.error, fickle.steps = KeyboardInterrupt(), trials + all_steps * 3 // 4
     with pytest.raises(KeyboardInterrupt):
         go(suite)
     assert [path.suffix for path in (tmp_path / "out").iterdir()] == [".checkpoint"]
     fickle.error, fickle.taken = None, 0
     (path,) = go(suite).done
     assert boxes(load(path)) == boxes(whole)
-    assert 0 < fickle.taken < all_steps * 2 // 3
+    assert 0 < fickle.taken - trials < all_steps * 2 // 3
     assert list((tmp_path / "out").iterdir()) == [path]
 
 
