@@ -20,7 +20,6 @@ from typing import Any
 import mo_gymnasium
 import numpy as np
 from experiment_summary import paper_figures
-from joblib import Parallel, delayed
 from numba import njit
 
 import mo_lss
@@ -139,7 +138,7 @@ def gymnasium() -> None:
 
 
 def workers() -> None:
-    """Two workers against one, and what this machine gives two unrelated Python processes."""
+    """Two workers against one."""
     for name, options in [
         (SEA, {}),
         (SEA, {"runs": 1000}),
@@ -148,10 +147,6 @@ def workers() -> None:
     ]:
         one, two = best_rates(*(whole_run(name, workers=n, **options) for n in (1, 2)), rounds=2)
         print(f"{name} {options}: two workers are {two / one:.2f} × as fast as one")
-    loop = bare_loop("fishwood-v0", 400_000)
-    with Parallel(n_jobs=2) as pool:
-        one, two = best_rates(loop, lambda: sum(pool([delayed(loop)()] * 2)), rounds=3)
-    print(f"two bare loops in two processes: {two / one:.2f} × as fast as one")
 
 
 def measured(name: str, **options: Any) -> tuple[float, float]:
@@ -216,8 +211,7 @@ def guided() -> None:
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (compiled, gymnasium, workers, scaling, commands, instances)
-    }
+    every = (compiled, gymnasium, workers, scaling, commands, instances, guided)
+    parts = {part.__name__: part for part in every}
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

@@ -32,6 +32,7 @@ Submit = Callable[[Task], "Future[Outcome]"]
 
 _received: dict[str, Job] = {}
 _receiving = threading.Lock()
+_pools: dict[Any, Any] = {}
 
 
 def timed(job: Job, task: Task) -> Outcome:
@@ -64,7 +65,7 @@ def _trouble_receiving(token: str, payload: bytes) -> str | None:
     return None
 
 
-def _serve(parent: int, folder: str, path: list[str]) -> None:
+def _serve(parent: int, folder: str, path: tuple[str, ...]) -> None:
     """Find files as the parent does, leave Ctrl-C to it, and do not outlive it if it is killed."""
     os.chdir(folder)
     sys.path[:] = path
@@ -77,6 +78,11 @@ def _serve(parent: int, folder: str, path: list[str]) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _stop_processes(*, at_once: bool) -> None:
+    while _pools:
+        _pools.popitem()[1].shutdown(wait=True, kill_workers=at_once)
 
 
 def core_count(workers: int | None) -> int:
@@ -159,20 +165,24 @@ class Workers(ExitStack):
         return partial(executor.submit, _remote, token, payload)
 
     def _processes(self) -> Any:
-        from joblib.externals.loky import get_reusable_executor
+        """Processes that later runs may reuse. joblib's own pool is left to the user's code."""
+        from joblib.externals.loky import ProcessPoolExecutor
 
-        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        place = os.getpid(), str(Path.cwd()), list(sys.path)
-        executor = get_reusable_executor(
-            self.count, timeout=20, env=one_thread, initializer=_serve, initargs=place
-        )
+        place = os.getpid(), str(Path.cwd()), tuple(sys.path)
+        key = self.count, place
+        if key not in _pools:
+            _stop_processes(at_once=False)
+            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+            _pools[key] = ProcessPoolExecutor(
+                self.count, timeout=20, env=one_thread, initializer=_serve, initargs=place
+            )
 
-        def stop_if_interrupted(kind: Any, *rest: object) -> None:
-            if kind is KeyboardInterrupt:
-                executor.shutdown(wait=True, kill_workers=True)
+        def stop_after_failure(kind: Any, *rest: object) -> None:
+            if kind is not None:
+                _stop_processes(at_once=True)
 
-        self.push(stop_if_interrupted)
-        return executor
+        self.push(stop_after_failure)
+        return _pools[key]
 
     def outcome(self, future: Future[Any]) -> Any:
         """Wait for a task, with a lost worker or cluster as one line."""

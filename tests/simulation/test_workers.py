@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 
+import joblib
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -161,3 +162,20 @@ def test_a_checkpoint_of_another_environment_of_the_same_name_is_refused(tmp_pat
     assert numbers(mo_lss.run(Cliff(0.1), **options)) == numbers(mo_lss.run(Cliff(0.1), **options))
     with pytest.raises(mo_lss.ResultFileError, match="other settings: behaviour"):
         mo_lss.run(Cliff(0.6), **options)
+
+
+def test_a_users_own_joblib_calls_work_between_runs():
+    before = numbers(JOBS["gymnasium"](workers=2))
+    assert joblib.Parallel(2)(joblib.delayed(abs)(-k) for k in range(3)) == [0, 1, 2]
+    assert numbers(JOBS["gymnasium"](workers=2)) == before
+
+
+def test_a_worker_that_dies_is_named_and_the_next_run_works():
+    parent = os.getpid()
+
+    def fatal(observation):
+        return 0 if os.getpid() == parent else os._exit(1)
+
+    with pytest.raises(mo_lss.SimulationError, match="a worker process failed"):
+        mo_lss.certify(Cliff(), fatal, runs=64, workers=2)
+    assert mo_lss.certify(Cliff(), lambda _: 0, runs=64, workers=2).points[0].mean == (0.5, 1)
