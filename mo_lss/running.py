@@ -253,7 +253,7 @@ def run(
     Actions.of(found.action_space)
     usual_memory = found.model.memory if found.model else "clock"
     memory = one_of("memory", usual_memory if memory is None else memory, ("clock", "none"))
-    compiled = found.model is not None and not found.goals and not grid
+    compiled = found.runs_compiled(grid)
     chosen: dict[str, Any] = common | _budget(
         found, algorithm, compiled, config, (strategies, runs, iterations)
     )

@@ -117,7 +117,7 @@ class Simulator:
     @property
     def compiled(self) -> bool:
         """Whether strategies run compiled."""
-        return self.target.model is not None and not self.target.goals and not self.view["grid"]
+        return self.target.runs_compiled(self.view["grid"])
 
     @property
     def declared_deterministic(self) -> bool:

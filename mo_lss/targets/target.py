@@ -10,7 +10,7 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
-from mo_lss.policies.observations import Goal
+from mo_lss.policies.observations import Goal, Grid
 from mo_lss_envs.model import Model, Objective
 
 
@@ -73,6 +73,10 @@ class Target:
     def bounds(self) -> np.ndarray:
         """The least and the greatest maximised return: shape (2, objectives)."""
         return np.sort([np.multiply(o.total, o.sign) + 0.0 for o in self.objectives]).T.copy()
+
+    def runs_compiled(self, grid: Grid) -> bool:
+        """Whether strategies on this grid run in the compiled loop, not through Gymnasium."""
+        return self.model is not None and not self.goals and not grid
 
     def record(self) -> dict[str, Any]:
         """The target as a result file holds it."""

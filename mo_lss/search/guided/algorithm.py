@@ -199,7 +199,7 @@ def guided(simulator: Simulator, settings: Settings) -> tuple[list[LSSPolicy], T
         most = _MOST_RANDOM if learner.random else _MOST_EXACT
         tables += pareto_paths(planner.seen, planner.gamma, planner.horizon, most)
     candidates: list[LSSPolicy] = [planner.policy(rows, k) for k, rows in enumerate(tables)]
-    if not learner.finished or learner.full:
+    if not learner.finished:
         # Blind sampling may do better where the graph is only partly known.
         fewer = max(settings.strategies // (20 if learner.random else 1), 1)
         ids = fsb(simulator, dataclasses.replace(settings, strategies=fewer))
