@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "version errors files arguments",
-    "policies statistics readers fronts",
+    "objects policies statistics readers fronts legacy",
     "targets",
     "solver",
     "simulation",

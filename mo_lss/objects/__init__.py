@@ -1,0 +1,1 @@
+"""Looking into users' Python objects: what they hold, and how to restore, seed and copy them."""
