@@ -1,8 +1,10 @@
 """The exceptions and the warning of mo-lss."""
 
+from typing import Any
+
 from mo_lss_envs.errors import InputError
 
-__all__ = ["CertificationWarning", "InputError", "ResultFileError", "SimulationError"]
+__all__ = ["CertificationWarning", "InputError", "OutOfTime", "ResultFileError", "SimulationError"]
 
 
 class ResultFileError(InputError):
@@ -10,8 +12,21 @@ class ResultFileError(InputError):
 
 
 class SimulationError(InputError):
-    """An environment or a policy did something that no certificate could cover."""
+    """An environment or a policy did something that no certificate could cover.
+
+    Attributes:
+        result: What had been sampled for certification by then, as a `Result` with the guarantee
+            `"none"`; or None if nothing had.
+    """
+
+    result: Any = None
+    #: The same while it is being handed up: a Sample, and then a Certificate.
+    sampled: Any = None
 
 
 class CertificationWarning(UserWarning):
     """The result is valid, but may not say what the user expects. It is also kept in the notes."""
+
+
+class OutOfTime(BaseException):
+    """The time limit has passed. As with Ctrl-C, users' `except Exception` does not catch it."""

@@ -22,6 +22,12 @@ LAYERS = [
 RANK = {name: rank for rank, line in enumerate(LAYERS) for name in line.split()}
 
 
+def rank(path):
+    """The trial runs of an earlier format are simulated, so they stand beside the API."""
+    parts = path.relative_to(ROOT).parts
+    return RANK["api" if parts[2:] == ("trial_runs.py",) else parts[1].removesuffix(".py")]
+
+
 def imported(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
@@ -40,10 +46,34 @@ def test_no_module_imports_from_a_later_layer():
         (str(path.relative_to(ROOT)), name[1])
         for path in (ROOT / "mo_lss").rglob("*.py")
         for name in imported(path)
-        if name[0] == "mo_lss"
-        and RANK[name[1]] > RANK[path.relative_to(ROOT).parts[1].removesuffix(".py")]
+        if name[0] == "mo_lss" and RANK[name[1]] > rank(path)
     }
     assert upwards == set()
+
+
+def imports_of(folder):
+    paths = (ROOT / "mo_lss" / folder).rglob("*.py")
+    return {".".join(name[1:]) for path in paths for name in imported(path) if name[0] == "mo_lss"}
+
+
+def test_certifying_knows_nothing_of_environments_and_sampling_nothing_of_alpha():
+    assert not [x for x in imports_of("certification") if x.startswith(("simulation", "targets"))]
+    assert not [x for x in imports_of("simulation") if x.startswith("certification")]
+
+
+def test_a_search_can_reach_neither_boxes_nor_the_certifying_seeds():
+    barred = ("certification", "simulation.sampler", "simulation.requests")
+    assert not [name for name in imports_of("search") if name.startswith(barred)]
+
+
+def test_only_the_loop_makes_a_certificate():
+    makers = {
+        path.name
+        for path in (ROOT / "mo_lss").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "Certificate"
+    }
+    assert makers == {"loop.py"}
 
 
 def test_no_modules_import_each_other():

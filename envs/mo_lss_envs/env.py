@@ -18,6 +18,15 @@ if TYPE_CHECKING:
 
 Info = dict[str, np.ndarray]
 
+_WORD, _GOLDEN = 2**64 - 1, 0x9E3779B97F4A7C15
+
+
+def _mix(z: int) -> int:
+    """SplitMix64's finaliser."""
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9 & _WORD
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB & _WORD
+    return z ^ (z >> 31)
+
 
 class ModelEnv(gymnasium.Env[np.ndarray, Any]):
     """A Model as an MO-Gymnasium environment.
@@ -25,7 +34,8 @@ class ModelEnv(gymnasium.Env[np.ndarray, Any]):
     The observation is the state. The reward vector negates the minimised objectives, and the
     episode is truncated at the model's horizon. `info["action_mask"]` marks the enabled actions;
     a disabled action `a` stands for enabled action number `a` modulo their count, so that agents
-    that ignore masks can run too.
+    that ignore masks can run too. Its random numbers are those of the compiled loop, so
+    `reset(seed=…)` repeats a compiled run from its seed.
 
     Attributes:
         model: The model.
@@ -49,7 +59,7 @@ class ModelEnv(gymnasium.Env[np.ndarray, Any]):
         self.reward_space = spaces.Box(steps.min(axis=1), steps.max(axis=1), dtype=np.float64)
         self.reward_dim = len(model.objectives)
         self._state: State = tuple(map(int, model.starts[0]))
-        self._clock = self._next_test = 0
+        self._clock = self._next_test = self._counter = 0
         self._mask = np.ones(model.actions, np.int8)
 
     @cached_property
@@ -64,9 +74,16 @@ class ModelEnv(gymnasium.Env[np.ndarray, Any]):
         self._next_test = min(4 * self._clock, self.model.horizon)
         return trap_test(self.model)(state, self._clock)
 
-    def _draw(self) -> float:
+    def _draw(self) -> int:
         self.draws += 1
-        return self.np_random.random()
+        self._counter = (self._counter + _GOLDEN) & _WORD
+        return _mix(self._counter)
+
+    def _draw_below(self, count: int) -> int:
+        word = self._draw()
+        while (word >> 32) * count & 0xFFFFFFFF < 2**32 % count:
+            word = _mix((word + _GOLDEN) & _WORD)
+        return (word >> 32) * count >> 32
 
     def _enter(self, state: State) -> tuple[np.ndarray, Info]:
         self._state = state
@@ -76,8 +93,9 @@ class ModelEnv(gymnasium.Env[np.ndarray, Any]):
     def reset(self, *, seed: int | None = None, options: object = None) -> tuple[np.ndarray, Info]:
         """Start an episode."""
         super().reset(seed=seed)
+        self._counter = int(self.np_random.integers(2**63)) if seed is None else seed & _WORD
         starts = self.model.starts
-        start = starts[int(self._draw() * len(starts)) if len(starts) > 1 else 0]
+        start = starts[self._draw_below(len(starts)) if len(starts) > 1 else 0]
         self._clock, self._next_test = 0, min(FIRST_TRAP_TEST, self.model.horizon)
         return self._enter(tuple(map(int, start)))
 
@@ -91,7 +109,7 @@ class ModelEnv(gymnasium.Env[np.ndarray, Any]):
             number = int(enabled[number % len(enabled)])
         total, state, reward, ended = self._dynamics.branch(self._state, number, 0, 0.0)
         if total < 1.0:
-            u, i = self._draw(), 0
+            u, i = (self._draw() >> 11) * 2.0**-53, 0
             while total <= u and total < 1.0 - TOLERANCE:
                 i += 1
                 total, state, reward, ended = self._dynamics.branch(self._state, number, i, total)

@@ -5,19 +5,23 @@ from __future__ import annotations
 import dataclasses
 import time
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from mo_lss.arguments import alpha_warnings
-from mo_lss.certification import Boxes, guarantee
+from mo_lss.certification.basis import basis_of
+from mo_lss.certification.certificate import Certificate
 from mo_lss.errors import CertificationWarning
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.files import versions
 from mo_lss.results.queries import answer
 from mo_lss.results.result import Point, Result, own_units
 from mo_lss.simulation.simulator import Simulator
+from mo_lss.statistics.samples import renamed
 from mo_lss.statistics.tallies import CUT, MISSED
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import Threshold
@@ -29,14 +33,28 @@ def warn(messages: Sequence[str]) -> None:
         warnings.warn(message, CertificationWarning, stacklevel=3)
 
 
+def distinct(labels: Sequence[str]) -> list[str]:
+    """The labels, with its position after each one that is not unique."""
+    uses = Counter(labels)
+    return [f"{label} #{k}" if uses[label] > 1 else label for k, label in enumerate(labels)]
+
+
 def points_of(
-    target: Target, policies: Sequence[Policy], labels: Sequence[str], boxes: Boxes, alpha: float
+    target: Target,
+    policies: Sequence[Policy],
+    labels: Sequence[str],
+    boxes: Certificate,
+    alpha: float,
 ) -> list[Point]:
     """A Point for each box. The bounds on the shares of clipped runs err with probability α."""
     corners = (own_units(x, target.objectives) for x in (boxes.mean, boxes.low, boxes.high))
     runs = boxes.tally.runs
     shares = boxes.tally.data[:, [CUT, MISSED]] / np.maximum(runs, 1)[:, None]
-    clipping = np.transpose(boxes.clipped(alpha)) if target.clip and len(runs) else 0 * shares
+    clipping = (
+        np.transpose(boxes.clipped(alpha))
+        if target.clip and boxes.premise and len(runs)
+        else 0 * shares
+    )
     return [
         Point(
             policy=policy,
@@ -82,41 +100,57 @@ def _notes(target: Target, points: Sequence[Point]) -> list[str]:
     return notes
 
 
+def _cost(simulator: Simulator, began: float) -> dict[str, float]:
+    runs, steps = simulator.jobs.audit_cost
+    cost = {"runs": simulator.runs + runs, "steps": simulator.steps + steps}
+    audit = {"audit_runs": runs, "audit_steps": steps} if runs else {}
+    return {**cost, "seconds": time.perf_counter() - began, **audit}
+
+
 def assemble(
     simulator: Simulator,
     method: Mapping[str, Any],
     alpha: float,
+    certificate: Certificate,
     points: Sequence[Point],
     *,
-    dominated: Sequence[Point] = (),
-    exact: bool,
+    front: Sequence[bool] | None = None,
     began: float,
     reference: Any,
     cost: Mapping[str, float] | None = None,
     thresholds: Sequence[Threshold] = (),
 ) -> Result:
-    """The scored result of the work that began at `time.perf_counter()` = `began`."""
+    """The scored result of the work that began at `time.perf_counter()` = `began`.
+
+    There is a point for each row of the certificate. Those that had no runs are left out, and
+    those that are not in the mask `front` are the result's `dominated`.
+    """
     from mo_lss.results.scoring import scored
 
-    target = simulator.target
-    every = [*points, *dominated]
-    exact = exact and bool(every) and all(p.pessimistic == p.optimistic for p in every)
-    earned = guarantee(simulator, method["interval"], exact=exact)
-    notes = [*target.warnings, *alpha_warnings(alpha), *simulator.notes, *_notes(target, every)]
+    target, rows = simulator.target, np.flatnonzero(certificate.tally.runs > 0).tolist()
+    certificate, every = certificate[rows], [points[k] for k in rows]
+    leading = [front is None or front[k] for k in rows]
+    labels = [point.label for point in every]
+    episodes = renamed(certificate.episodes, np.array(labels, dtype=object))
+    if episodes is not None:
+        episodes = episodes[np.argsort(certificate.episodes.policy, kind="stable")]  # type: ignore[union-attr]
+    notes = [*target.warnings, *alpha_warnings(alpha), *simulator.jobs.notes, *simulator.notes]
+    notes += filter(None, [simulator.checkpoint.trouble, *_notes(target, every)])
     result = Result(
         target=target.record(),
         method=dict(method),
         alpha=alpha,
-        guarantee=earned,
+        guarantee=certificate.guarantee,
         objectives=tuple(dataclasses.replace(o, step=(-np.inf, np.inf)) for o in target.objectives),
-        points=tuple(sorted(points, key=lambda point: point.mean)),
-        dominated=tuple(dominated),
+        points=tuple(sorted(compress(every, leading), key=lambda point: point.mean)),
+        dominated=tuple(compress(every, np.logical_not(leading))),
         reference_point=target.reference_point,
         notes=tuple(dict.fromkeys(notes)),
         versions=versions(),
+        episodes=episodes,
+        premise=certificate.premise,
+        basis=basis_of(certificate, labels, episodes) if certificate.premise else None,
     )
     query = answer(result, thresholds) if thresholds else None
     result = scored(dataclasses.replace(result, query=query), reference)
-    seconds = time.perf_counter() - began
-    spent = {"runs": simulator.runs, "steps": simulator.steps, "seconds": seconds, **(cost or {})}
-    return dataclasses.replace(result, cost=spent)
+    return dataclasses.replace(result, cost={**_cost(simulator, began), **(cost or {})})

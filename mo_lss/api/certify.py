@@ -5,22 +5,21 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
-from mo_lss import certification
-from mo_lss.api.assembly import assemble, points_of, warn
-from mo_lss.api.budgets import DEFAULT_RUNS, Budget, Spending
+from mo_lss.api.assembly import assemble, distinct, points_of, warn
+from mo_lss.api.budgets import DEFAULT_RUNS, Budget
 from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.claims import claimed_rows, judged
-from mo_lss.api.open_sides import warn_of_open_sides
 from mo_lss.api.signatures import keywords_of
+from mo_lss.api.spending import Spending
 from mo_lss.api.waiting import Stopwatch, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, one_of
-from mo_lss.errors import InputError
+from mo_lss.certification.certificate import Certificate
+from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies import saved
 from mo_lss.policies.protocol import Policy, label_of
@@ -62,8 +61,7 @@ def labelled(given: Any, target: Target) -> tuple[list[Policy], list[str]]:
         if not _is_policy(policy):
             raise InputError(f"policy {index} is {policy!r}, not a function of an observation")
     labels = labels or [label_of(policy, index) for index, policy in enumerate(policies)]
-    uses = Counter(labels)
-    return policies, [f"{x} #{k}" if uses[x] > 1 else x for k, x in enumerate(labels)]
+    return policies, distinct(labels)
 
 
 def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
@@ -163,35 +161,42 @@ def certify(
         progress = with_time_left(progress, deadline)
     elif runs is None and precision is None:
         progress = Stopwatch(progress, DEFAULT_RUNS, len(policies))
-    with Workers(workers, scheduler) as pool:
-        simulator = Simulator(target, seed, pool, progress=progress)
-        simulator.labels = {id(p): label for p, label in zip(policies, labels, strict=True)}
-        progress_file = open_checkpoint(checkpoint, simulator, settings | steering, policies)
-        warn_of_open_sides(certification.audited(simulator), policies, interval)
+
+    def result_of(boxes: Certificate) -> Result:
+        points, has_runs = points_of(target, policies, labels, boxes, alpha), boxes.tally.runs > 0
+        front = np.zeros(len(points), bool)
+        front[has_runs] = boxes[has_runs].unbeaten()
+        for row in np.flatnonzero(has_runs & needed & (boxes.premise is not None)):
+            length = boxes.tally.data[row, STEPS] / boxes.tally.runs[row]
+            points[row] = judged(points[row], claimed[row], target, length)
+        facts = {"training_seed": training_seed, "interrupted": boxes.interrupted or None}
+        given = {key: fact for key, fact in facts.items() if fact is not None}
+        return assemble(
+            simulator,
+            {"name": str(name or "policies")} | settings | given,
+            alpha,
+            boxes,
+            points,
+            front=front.tolist(),
+            began=began,
+            reference=reference,
+            cost={"training_steps": training} if training else None,
+            thresholds=thresholds,
+        )
+
+    planned = (budget.runs or DEFAULT_RUNS) * len(policies)
+    with (
+        Workers(workers, scheduler) as pool,
+        Simulator(target, seed, pool, progress=progress, planned=planned) as simulator,
+    ):
+        simulator.jobs.labels = dict(zip(map(id, policies), labels, strict=True))
+        open_checkpoint(checkpoint, simulator, settings | steering, policies)
         aim = floors if thresholds and np.isinf(floors).sum() <= 1 else None
         spending = Spending(simulator, policies, budget, interval, alpha, needed, aim, deadline)
         try:
-            outcome = certification.starting_over(spending.certify)
-        finally:
-            progress_file.save()
-
-    rows, boxes = outcome.rows, outcome.boxes
-    points = points_of(target, [policies[k] for k in rows], [labels[k] for k in rows], boxes, alpha)
-    lengths = boxes.tally.data[:, STEPS] / boxes.tally.runs
-    points = list(map(judged, points, claimed[rows], [target] * len(rows), lengths))
-    front = boxes.unbeaten()
-    facts = {"training_seed": training_seed, "interrupted": outcome.interrupted or None}
-    return assemble(
-        simulator,
-        {"name": str(name or "policies")}
-        | settings
-        | {k: x for k, x in facts.items() if x is not None},
-        alpha,
-        [point for point, kept in zip(points, front, strict=True) if kept],
-        dominated=[point for point, kept in zip(points, front, strict=True) if not kept],
-        exact=bool(boxes.tally.exact.all()),
-        began=began,
-        reference=reference,
-        cost={"training_steps": training} if training else None,
-        thresholds=thresholds,
-    )
+            boxes = simulator.starting_over(spending.certify)
+        except SimulationError as error:
+            if isinstance(error.sampled, Certificate) and error.sampled.tally.runs.any():
+                error.result = result_of(error.sampled)
+            raise
+    return result_of(boxes)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,22 +12,29 @@ import numpy as np
 from mo_lss.api.certify import labelled
 from mo_lss.api.signatures import keywords_of
 from mo_lss.arguments import whole_number
-from mo_lss.certification import certify, run_pilot
-from mo_lss.certification.audit import Audit
+from mo_lss.certification.certificate import Certificate
+from mo_lss.certification.ledger import Ledger
+from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import SimulationError
+from mo_lss.results.summary import premise_text
 from mo_lss.results.text import one_line
 from mo_lss.search.pool import strategy_ids
-from mo_lss.simulation.gymnasium.job import GymnasiumJob
+from mo_lss.simulation.jobs import Running
+from mo_lss.simulation.pilots import run_pilot
+from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Policies, Simulator
-from mo_lss.simulation.tasks import Job, Recording, task_of
+from mo_lss.simulation.tasks import Job, Task
 from mo_lss.simulation.workers import Workers, timed
 from mo_lss.statistics.tallies import RUNS, STEPS, Tally
 from mo_lss.targets.options import TargetOptions
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.target import Target
 
-#: The trial certification aims at this many seconds, and makes at most this many runs.
-_SECONDS, _RUNS = 2.0, 4096
+#: The trial certification takes about this many steps, and at most this many runs.
+_STEPS = 50_000
+_RUNS = 4096
+#: The speed is that of one run, if it takes this many seconds; else that of a block.
+_SLOW = 0.5
 _STRATEGIES = 8
 _SOURCES = {
     "table": "from our table of MO-Gymnasium's environments",
@@ -95,50 +100,54 @@ def _determinism(target: Target, tally: Tally) -> str:
     )
 
 
-def _independence(audit: Audit, job: Job) -> str:
-    if not isinstance(job, GymnasiumJob):
-        return "the model is compiled, and each run is a function of its seed"
-    findings = audit.findings[job]
-    if findings.repair:
-        return findings.repair
-    where = "in new and in used instances" if job.source.makes_envs else "in the one instance"
-    return f"{findings.replayed} episodes were replayed by seed {where}, and all agreed"
+def _independence(running: Running, boxes: Certificate) -> str:
+    assert boxes.premise is not None
+    found, note = premise_text(boxes.premise), running.audit and running.audit.note
+    return f"{note}; {found}" if note and boxes.premise.kind != "statistical" else note or found
 
 
-def _copies(simulator: Simulator, job: Job) -> str:
-    for note in simulator.notes:
-        if note.startswith("everything ran in one process"):
-            return note.replace("everything ran", "everything runs")
-    if job.compiled and simulator.workers.scheduler is None:
+def _copies(simulator: Simulator, running: Running) -> str:
+    if running.job.compiled and simulator.workers.scheduler is None:
         return "none is needed: threads share the compiled model"
     if simulator.workers.count == 1 and simulator.workers.scheduler is None:
         return "not tried with one worker"
-    return "the workers' copies acted like the originals"
+    if running.dispatcher.obstacle:
+        return f"everything runs in one process, because {running.dispatcher.obstacle}"
+    if running.dispatcher.is_spread:
+        return "the workers' copies acted like the originals"
+    return "everything runs in one process"
 
 
-def _speed(job: Job, which: int) -> tuple[float, float]:
+def _speed(job: Job) -> tuple[float, float]:
     """The runs and the steps that a job makes in a second, in this process."""
-    for count in (1, job.block):  # the first run may have to compile
-        task = dataclasses.replace(task_of([Recording(which, 0, 0, count)]), record_every=0)
-        played, seconds = timed(job, task)
-        if seconds > _SECONDS / 4 and not job.compiled:
+    first = np.zeros(1, np.int64)
+    for count in (1, job.block):
+        played, seconds = timed(job, Task(first, first.astype(np.uint64), first, first + count))
+        if seconds > _SLOW:
             break
     return played.rows[0, RUNS] / seconds, played.rows[0, STEPS] / seconds
 
 
-def _trial(simulator: Simulator, policies: Policies, findings: dict[str, str]) -> None:
-    """A short certification."""
-    simulator.audit_with(audit := Audit(simulator))
-    pilot, job = run_pilot(simulator, policies, 2), simulator.job(policies)
-    runs, steps = _speed(job, 0)
-    each = max(int(min(_SECONDS * runs, _RUNS)) // len(policies), 1)
-    boxes = certify(simulator, policies, pilot, each, "bernstein", math.log(0.1))
-    findings["determinism"] = _determinism(simulator.target, boxes.tally)
-    findings["independence"] = _independence(audit, job)
-    findings["copies"] = _copies(simulator, job)
-    if isinstance(job, GymnasiumJob) and job.handling.batched:
-        findings["batches"] = f"act_batch is called for up to {job.block} episodes at once"
-    findings["speed"] = f"about {steps:,.0f} steps and {runs:,.1f} runs a second on one core"
+def _trial(simulator: Simulator, policies: Policies) -> dict[str, str]:
+    """The findings of a short certification."""
+    pilot, running = run_pilot(simulator, policies, 2), simulator.running(policies)
+    length = pilot.data[:, STEPS].sum() / pilot.runs.sum()
+    each = max(int(min(_STEPS / length, _RUNS)) // len(policies), 2)
+    source, ledger = Sampler(simulator, policies, pilot), Ledger(0.1)
+    boxes = certify(
+        source, "bernstein", Fixed(~source.pilot.exact * each), ledger, ledger.log_alpha
+    )
+    findings = {
+        "determinism": _determinism(simulator.target, boxes.tally),
+        "independence": _independence(running, boxes),
+        "copies": _copies(simulator, running),
+    }
+    if running.audit and any(map(running.audit.job.is_batched, range(len(policies)))):
+        findings["batches"] = f"act_batch is called for up to {source.block} episodes at once"
+    runs, steps = _speed(running.job)
+    return findings | {
+        "speed": f"about {steps:,.0f} steps and {runs:,.1f} runs a second on one core"
+    }
 
 
 @keywords_of(resolve)
@@ -165,17 +174,21 @@ def check(
     """
     seed, problem = whole_number("the seed", seed, 0, 2**63 - 1), resolve(target, **options)
     findings, fault = {"bounds": _bounds(problem)}, None
-    with Workers(2 if workers is None else workers, scheduler) as pool:
-        simulator = Simulator(problem, seed, pool)
-        chosen: Policies = strategy_ids(seed, 0, _STRATEGIES)
-        if policies is not None:
-            chosen, labels = labelled(policies, problem)
-            simulator.labels = dict(zip(map(id, chosen), labels, strict=True))
+    chosen: Policies = strategy_ids(seed, 0, _STRATEGIES)
+    labels: list[str] = []
+    if policies is not None:
+        chosen, labels = labelled(policies, problem)
+    with (
+        Workers(2 if workers is None else workers, scheduler) as pool,
+        Simulator(problem, seed, pool, planned=_RUNS) as simulator,
+    ):
+        simulator.jobs.labels = dict(zip(map(id, chosen), labels, strict=False))
         try:
-            _trial(simulator, chosen, findings)
+            findings |= simulator.starting_over(lambda: _trial(simulator, chosen))
         except SimulationError as error:
             fault = str(error)
     told = " ".join(findings.values()).replace("everything runs", "everything ran")
-    if notes := [note for note in (*problem.warnings, *simulator.notes) if note not in told]:
-        findings["notes"] = "\n".join(notes)
+    notes = dict.fromkeys((*problem.warnings, *simulator.jobs.notes, *simulator.notes))
+    if untold := [note for note in notes if note not in told]:
+        findings["notes"] = "\n".join(untold)
     return Check(problem.name, findings, fault)

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping, Sized
-from contextlib import suppress
+from collections.abc import Mapping, Sized
+from contextlib import closing, suppress
+from types import SimpleNamespace
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from mo_lss.api.assembly import warn
 from mo_lss.errors import InputError
+from mo_lss.objects.generators import undisturbed
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.references import read_claims
 from mo_lss.results.result import Point
-from mo_lss.simulation.simulator import Simulator
-from mo_lss.simulation.tasks import Stage
-from mo_lss.simulation.workers import Workers
+from mo_lss.simulation.gymnasium.job import GymnasiumJob
 from mo_lss.statistics.boxes import ROUNDING
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
@@ -68,43 +67,29 @@ def _warn_of_negated_costs(rows: np.ndarray, target: Target) -> None:
             )
 
 
-class _RunningSums(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Reports, after each step, the summed sizes of the episode's partial returns."""
-
-    def __init__(self, env: Any, gamma: float, report: Callable[[np.ndarray], None]) -> None:
-        super().__init__(env)
-        self._gamma, self._report = gamma, report
-
-    def reset(self, **options: Any) -> Any:
-        self._weight, self._sum, self._sizes = 1.0, np.zeros(1), np.zeros(1)
-        return self.env.reset(**options)
-
-    def step(self, action: Any) -> Any:
-        outcome = self.env.step(action)
-        reward = self._weight * np.asarray(outcome[1], dtype=float)
-        self._weight, self._sum = self._weight * self._gamma, self._sum + reward
-        self._sizes = self._sizes + np.abs(self._sum) + 2 * np.abs(reward)
-        self._report(self._sizes)
-        return outcome
-
-
 def _cancelled(target: Target, policy: Policy, steps: float) -> np.ndarray:
     """How far a float32 sum can be off when large rewards of both signs cancel each other."""
-    room = np.zeros(len(target.objectives))
     if target.model is not None:
         ranges = np.array([objective.step for objective in target.objectives])
         largest = np.nan_to_num(np.minimum(-ranges[:, 0], ranges[:, 1]).clip(0), posinf=0)
         return _FLOAT32 * steps * (steps / 4 + 2) * largest
+    rewards: list[np.ndarray] = []
 
-    def report(sizes: np.ndarray) -> None:
-        np.maximum(room[: len(sizes)], _FLOAT32 * sizes, out=room[: len(sizes)])
+    def step(action: Any) -> Any:
+        outcome = instance.env.step(action)
+        rewards.append(target.gamma ** len(rewards) * np.asarray(outcome[1], dtype=float))
+        return outcome
 
-    def make_env() -> Any:
-        return _RunningSums(target.make_env(), target.gamma, report)
-
-    watched = dataclasses.replace(target, make_env=make_env, stock=False, deterministic=None)
-    with Workers(1, None) as pool, suppress(InputError):
-        Simulator(watched, 0, pool).simulate([policy], 2, Stage.SCREEN)
+    job, room = GymnasiumJob(target, None, [policy]), np.zeros(len(target.objectives))
+    with (
+        undisturbed(),
+        closing(job),
+        job.originals.untouched(0, job.scope) as instance,
+        suppress(InputError),
+    ):
+        job.play(SimpleNamespace(reset=instance.env.reset, step=step), 0, 0)
+        sizes = (np.abs(np.cumsum(rewards, axis=0)) + 2 * np.abs(rewards)).sum(axis=0)
+        room[: len(sizes)] = _FLOAT32 * sizes
     return room
 
 

@@ -5,24 +5,25 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
-from mo_lss.api.assembly import assemble, points_of, warn
+from mo_lss.api.assembly import assemble, distinct, points_of, warn
+from mo_lss.api.batches import certified_in_batches
+from mo_lss.api.candidates import Certified, certified
 from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.open_sides import warn_of_open_sides
 from mo_lss.api.plan import RunPlan
 from mo_lss.api.signatures import keywords_of
-from mo_lss.certification import audited, starting_over
+from mo_lss.errors import SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Grid
 from mo_lss.policies.protocol import label_of
 from mo_lss.results.queries import Require
 from mo_lss.results.result import Result
-from mo_lss.search.candidates import Certified, certified
 from mo_lss.search.guided.survey import hidden_entries
 from mo_lss.search.pool import cut_shares, strategy_ids
 from mo_lss.search.registry import option_owners
@@ -38,6 +39,8 @@ def _search(simulator: Simulator, plan: RunPlan) -> tuple[Certified, dict[str, f
     """The certified front, and the steps that the search took before certification."""
     settings, sample = plan.settings, strategy_ids(simulator.seed, 0, 64)
     simulator.begin("piloting", None)
+    if audit := simulator.running(sample).audit:
+        audit.rehearse()
     if simulator.target.open_ended:
         endless = cut_shares(simulator.simulate(sample, 2, Stage.SCREEN, 2**32)) == 1
         settings = dataclasses.replace(settings, looping=bool(endless.mean() > 0.05))
@@ -47,12 +50,39 @@ def _search(simulator: Simulator, plan: RunPlan) -> tuple[Certified, dict[str, f
         simulator.notes += hidden
     simulator.begin("searching", settings.budget)
     found = plan.algorithm.search(simulator, settings)
-    if isinstance(found, Certified):
-        return found, {}
+    if isinstance(found, Iterator):
+        return certified_in_batches(simulator, settings, found), {}
     if settings.floors is not None:
         simulator.notes.append("the work was aimed at the query, so this is not the whole front")
     cost: dict[str, float] = {"search_steps": simulator.steps}
     return certified(simulator, settings, found), cost
+
+
+def _result(
+    simulator: Simulator, plan: RunPlan, front: Certified, cost: dict[str, float], began: float
+) -> Result:
+    target, policies, alpha = plan.target, front.policies, plan.settings.alpha
+    if isinstance(policies, np.ndarray):
+        policies = list(map(simulator.strategy, policies.tolist()))
+    if target.model and target.masked:
+        masks = ModelMasks(target.model)
+        for policy in policies:
+            if isinstance(policy, LSSPolicy):
+                attach_masks(policy, masks)
+    labels = distinct([label_of(policy, index) for index, policy in enumerate(policies)])
+    # The kept boxes were picked by their runs, so α is shared with those that were not kept.
+    points = points_of(target, policies, labels, front.boxes, alpha * len(labels) / front.among)
+    return assemble(
+        simulator,
+        plan.method() | dict(front.facts),
+        alpha,
+        front.boxes,
+        points,
+        began=began,
+        reference=plan.reference,
+        cost=cost,
+        thresholds=plan.thresholds,
+    )
 
 
 def plan_run(**given: Any) -> RunPlan:
@@ -137,41 +167,24 @@ def run(
     """
     given = {name: value for name, value in locals().items() if name != "options"}
     began, plan = time.perf_counter(), plan_run(**given, **options)
-    target, method, alpha = plan.target, plan.method(), plan.settings.alpha
-    warn(target.warnings)
-    with Workers(workers, scheduler) as pool:
-        simulator = Simulator(
-            target,
+    warn(plan.target.warnings)
+    with (
+        Workers(workers, scheduler) as pool,
+        Simulator(
+            plan.target,
             plan.seed,
             pool,
             memory=plan.memory,
             grid=plan.grid,
             progress=progress,
-        )
-        saved = open_checkpoint(checkpoint, simulator, method | {"alpha": alpha})
+            planned=plan.settings.budget,
+        ) as simulator,
+    ):
+        open_checkpoint(checkpoint, simulator, plan.method() | {"alpha": plan.settings.alpha})
         try:
-            front, cost = starting_over(lambda: _search(audited(simulator), plan))
-        finally:
-            saved.save()
-    policies = front.policies
-    if isinstance(policies, np.ndarray):
-        policies = list(map(simulator.strategy, policies.tolist()))
-    if target.model and target.masked:
-        masks = ModelMasks(target.model)
-        for policy in policies:
-            if isinstance(policy, LSSPolicy):
-                attach_masks(policy, masks)
-    labels = [label_of(policy, index) for index, policy in enumerate(policies)]
-    # The kept boxes were picked by their runs, so α is shared with those that were not kept.
-    points = points_of(target, policies, labels, front.boxes, alpha * len(labels) / front.among)
-    return assemble(
-        simulator,
-        method | dict(front.facts),
-        alpha,
-        points,
-        exact=bool(front.boxes.tally.exact.all()),
-        began=began,
-        reference=plan.reference,
-        cost=cost,
-        thresholds=plan.thresholds,
-    )
+            front, cost = simulator.starting_over(lambda: _search(simulator, plan))
+        except SimulationError as error:
+            if isinstance(error.sampled, Certified) and error.sampled.boxes.tally.runs.any():
+                error.result = _result(simulator, plan, error.sampled, {}, began)
+            raise
+    return _result(simulator, plan, front, cost, began)

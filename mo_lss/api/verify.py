@@ -17,8 +17,11 @@ import numpy as np
 
 from mo_lss.api.assembly import points_of
 from mo_lss.api.certify import labelled
+from mo_lss.api.stored_runs import recomputing_faults, replay
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
-from mo_lss.certification import Boxes, audited, certify, pilot_size, run_pilot, starting_over
+from mo_lss.certification.certificate import Certificate
+from mo_lss.certification.ledger import Ledger
+from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies.actions import Actions
@@ -30,6 +33,8 @@ from mo_lss.policies.storage import Absent, from_record
 from mo_lss.results.files import load
 from mo_lss.results.result import Point, Result, maximised
 from mo_lss.search.settings import MAX_RUNS
+from mo_lss.simulation.pilots import pilot_size, run_pilot
+from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Progress, Simulator
 from mo_lss.simulation.workers import Workers
 from mo_lss.statistics.boxes import ROUNDING
@@ -49,20 +54,27 @@ _FIRST_RELEASE = "0.1.0"
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found. It is true if no box was refuted.
+    """What `verify` found. It is true if no box was refuted, and the result has no fault.
 
     Attributes:
         checked: Each point of the result, beside the same policy's fresh point.
         refuted: Those pairs whose boxes do not meet.
-        alpha: The probability that the fresh runs refute a result whose boxes are all right.
+        alpha: The probability of refuting a result whose boxes are all right.
+        faults: How the result disagrees with its own episodes, or those with their replays.
+        replayed: How many of its episodes were played again from their seeds.
+        rounded: How many of those came out otherwise, in no direction more than the other. Another
+            machine, or a batch, rounds differently, and that can change an episode's course.
     """
 
     checked: tuple[tuple[Point, Point], ...]
     refuted: tuple[tuple[Point, Point], ...]
     alpha: float
+    faults: tuple[str, ...] = ()
+    replayed: int = 0
+    rounded: int = 0
 
     def __bool__(self) -> bool:
-        return not self.refuted
+        return not (self.refuted or self.faults)
 
 
 def _refuse_strange_import(name: str) -> None:
@@ -231,7 +243,9 @@ def verify(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Verification:
-    """Make new boxes for a result's policies. A box that its new one does not meet is refuted.
+    """Check a result against its own episodes, replay some of them, and make new boxes.
+
+    A box that its new one does not meet is refuted.
 
     Args:
         result: A Result or its file.
@@ -264,20 +278,33 @@ def verify(
     policies, labels = _policies(result, points, target, policies), [p.label for p in points]
 
     def attempt(target: Target, interval: str, each: np.ndarray) -> Verification:
-        with Workers(workers, None) as pool:
-            simulator = audited(Simulator(target, mix(seed + _FRESH), pool, progress=progress))
-            simulator.labels = dict(zip(map(id, policies), labels, strict=True))
+        with (
+            Workers(workers, None) as pool,
+            Simulator(
+                target, mix(seed + _FRESH), pool, progress=progress, planned=int(each.sum())
+            ) as simulator,
+        ):
+            simulator.jobs.labels = dict(zip(map(id, policies), labels, strict=True))
             tuning = pilot_size(int(np.median(each)))
 
-            def fresh_boxes() -> Boxes:
+            def fresh_boxes() -> tuple[Ledger, Certificate]:
                 simulator.begin("verifying", int(each.sum()) + tuning * len(each))
-                pilot = run_pilot(simulator, policies, tuning)
-                return certify(simulator, policies, pilot, each, interval, math.log(alpha))
+                source = Sampler(simulator, policies, run_pilot(simulator, policies, tuning), runs)
+                ledger, stopping = Ledger(alpha), Fixed(~source.pilot.exact * each)
+                return ledger, certify(source, interval, stopping, ledger, math.log(alpha / 2))
 
-            boxes = starting_over(fresh_boxes)
+            ledger, boxes = simulator.starting_over(fresh_boxes)
+            log_alpha = ledger.take("replays", math.log(alpha / 2))
+            replays = replay(result, simulator, policies, labels, log_alpha)
         spread = boxes.tally.greatest - boxes.tally.least
         varied = (spread > ROUNDING * np.abs(boxes.mean)).any(axis=1).tolist()
-        return _compared(result, points_of(target, policies, labels, boxes, alpha), alpha, varied)
+        fresh = points_of(target, policies, labels, boxes, alpha)
+        return dataclasses.replace(
+            _compared(result, fresh, alpha, varied),
+            faults=(*recomputing_faults(result), *replays.faults),
+            replayed=replays.episodes,
+            rounded=replays.rounded,
+        )
 
     interval = "normal" if result.guarantee == "asymptotic" else "bernstein"
     try:

@@ -93,12 +93,14 @@ def verify(
     models: o.Models = None,
     workers: o.Workers = None,
 ) -> None:
-    """Check a result on fresh episodes.
+    """Check a result on its own episodes and on fresh ones.
 
-    Exits with 1 if a policy's new confidence intervals do not overlap its stored ones.
+    Exits with 1 if its confidence intervals do not follow from its episodes, if those do not repeat
+    from their seeds, or if a policy's new intervals do not overlap its stored ones.
     """
     from mo_lss.cli import output, parsing
     from mo_lss.results.summary import table
+    from mo_lss.results.text import one_line
 
     parsing.allow_local_modules()
     result = mo_lss.load(file)
@@ -115,11 +117,19 @@ def verify(
             workers=workers,
             progress=progress,
         )
-    checked = len(verification.checked)
+    checked, replayed = len(verification.checked), verification.replayed
     if verification:
         agreeing = "the box agrees" if checked == 1 else f"all {checked} boxes agree"
         print(f"verified: {agreeing} with fresh runs")
+        if replayed:
+            print(f"{replayed - verification.rounded} of {replayed} stored episodes were repeated")
+        if verification.rounded:
+            print("the others differ with no bias, as rounding on another machine can make them")
         return
+    for fault in verification.faults:
+        print(f"refuted: {one_line(fault)}")
+    if not verification.refuted:
+        raise typer.Exit(1)
     stored, fresh = zip(*verification.refuted, strict=True)
     print(f"refuted: {len(stored)} of {checked} boxes disagree with fresh runs")
     print("\nThe file says:", *table(result, stored), sep="\n")

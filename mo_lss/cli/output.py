@@ -5,12 +5,12 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
 from mo_lss.cli.parsing import keywords
-from mo_lss.errors import InputError
+from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import check_writable
 from mo_lss.results.result import Result
 from mo_lss.results.text import one_line
@@ -129,6 +129,15 @@ def evaluate(work: Callable[..., Result], given: Mapping[str, Any], *read: str |
     out, plot, reference = flags.pop("out"), flags.pop("plot"), flags.get("reference")
     check_result_name(out)
     check_outputs(out, plot, reference, *read)
-    with progress() as show:
-        result = work(progress=show, **keywords(flags))
+    try:
+        with progress() as show:
+            result = work(progress=show, **keywords(flags))
+    except SimulationError as error:
+        if error.result is None:
+            raise
+        path = Path(out or "mo-lss.json").with_suffix(".uncertified.json")
+        with suppress(InputError):
+            error.result.save(path)
+            error.args = (f"{error}; the runs so far are in {path}",)
+        raise
     deliver(result, out, plot, reference)

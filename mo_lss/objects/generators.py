@@ -80,7 +80,8 @@ def moved(generators: Generators, before: Mapping[str, Any]) -> set[str]:
     return {name for name, position in positions(generators).items() if position != before[name]}
 
 
-def _seed_held(generator: Any, word: int) -> None:
+def seed_one(generator: Any, word: int) -> None:
+    """Seed a generator with 64 bits, as its own library would."""
     if isinstance(generator, np.random.BitGenerator):
         generator.state = type(generator)(word).state
     elif isinstance(generator, np.random.RandomState):
@@ -100,11 +101,11 @@ def seed_all(generators: Generators, seed: int) -> None:
     """
     for name, generator in generators.items():
         if name in (PYTHON, NUMPY):
-            generator.seed(seed + SEEDS)
+            generator.seed(seed % SEEDS + SEEDS)
         elif name == TORCH:
-            generator.manual_seed(2 * SEEDS - 1 - seed)
+            generator.manual_seed(2 * SEEDS - 1 - seed % SEEDS)
         else:
-            _seed_held(generator, mix(mix(seed) + zlib.crc32(ascii(name).encode()) * GOLDEN))
+            seed_one(generator, mix(mix(seed) + zlib.crc32(ascii(name).encode()) * GOLDEN))
 
 
 @contextmanager

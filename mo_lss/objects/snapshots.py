@@ -111,6 +111,11 @@ class Snapshot:
         """Whether the object at a path is in the scope TIED."""
         return bool(self._tied) and _as_prefix(path).startswith(self._tied)
 
+    @property
+    def has_tied_env(self) -> bool:
+        """Whether an environment is in the scope TIED."""
+        return any(_is_bare_env(value) and self.is_tied(path) for path, value, _ in self.walk.found)
+
     def differences(self, scope: Scope = Scope.ALL) -> list[str]:
         """The paths of what has changed, generators aside."""
         return [

@@ -35,6 +35,14 @@ def mix_array(z: np.ndarray) -> np.ndarray:
     return z ^ (z >> np.uint64(31))
 
 
+def unmix_array(z: np.ndarray) -> np.ndarray:
+    """The inverse of `mix_array`."""
+    for shift, multiplier in ((31, MIX_2), (27, MIX_1), (30, 1)):
+        z = z ^ (z >> np.uint64(shift)) ^ (z >> np.uint64(2 * shift))
+        z = z * np.uint64(pow(multiplier, -1, 2**64))
+    return z
+
+
 LENGTH, GOALS, CLOCK, FRACTION, _STRATEGY = (mix(-k * GOLDEN) | 1 for k in range(1, 6))
 
 

@@ -26,8 +26,20 @@ def hook(policy: Policy, name: str) -> Callable[..., Any] | None:
 
 
 def is_declared_deterministic(policy: Policy) -> bool:
-    """Whether the policy says, by `deterministic = True`, that it draws no random number."""
-    return getattr(policy, "deterministic", False) is True
+    """Whether the policy says, by `deterministic = True`, that it draws no random number.
+
+    A class speaks only for its own code, and not for a subclass that adds methods.
+    """
+    if getattr(policy, "deterministic", False) is not True:
+        return False
+    if "deterministic" in getattr(policy, "__dict__", ()) or is_ours(policy):
+        return True
+    for kind in type(policy).__mro__:
+        if "deterministic" in vars(kind):
+            return True
+        if any(map(inspect.isfunction, vars(kind).values())):
+            return False
+    return False
 
 
 def label_of(policy: Policy, index: int) -> str:

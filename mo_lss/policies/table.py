@@ -74,9 +74,9 @@ class TablePolicy(LSSPolicy):
         return {"kind": "table", "id": self.id, "timed": self.timed, "entries": entries}
 
 
-def pack_planes(rows: np.ndarray) -> str:
+def pack_planes(rows: np.ndarray, level: int = 9) -> str:
     """Rows of bytes as text: column by column, deflated, in base64."""
-    return base64.b64encode(zlib.compress(rows.T.tobytes(), 9)).decode()
+    return base64.b64encode(zlib.compress(rows.T.tobytes(), level)).decode()
 
 
 def unpack_planes(text: str, width: int, most: int) -> np.ndarray:

@@ -17,9 +17,11 @@ from mo_lss.policies.actions import Actions
 from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import from_record
+from mo_lss.results.episodes import episodes_from
 from mo_lss.results.records import GUARANTEES, VERDICTS, Point, Query, Vector
 from mo_lss.results.result import Result
 from mo_lss.results.writing import FORMAT, MAX_BYTES, MAX_DEPTH
+from mo_lss.statistics.samples import PREMISES, Episodes, Premise
 from mo_lss.targets.masks import ModelMasks
 from mo_lss.targets.spec import TargetSpec
 from mo_lss.version import __version__
@@ -126,6 +128,22 @@ def _query(record: Any, objectives: Sequence[Objective], points: int) -> Query:
     )
 
 
+def _premise(record: Any) -> Premise | None:
+    if record is None:
+        return None
+    if (kind := _get(record, "kind", str)) not in PREMISES:
+        raise InputError(f"there is no premise {kind[:40]!r}")
+    counts = {key: _get(record, key, int) for key in ("episodes", "replayed", "agreeing")}
+    missable, whole = _get(record, "missable", _NUMBER), _get(record, "whole", bool)
+    return Premise(kind, missable=missable, whole=whole, **counts)
+
+
+def _episodes(document: Any, objectives: int) -> Episodes | None:
+    if (record := _get(document, "episodes", dict, None)) is None:
+        return None
+    return episodes_from(_get(record, "labels", list), _get(record, "rows", str), objectives)
+
+
 def _result(document: Any, goals: Sequence[Goal], folder: Path) -> Result:
     target, method = _target(document), _get(document, "method", dict)
     _get(method, "name", str)
@@ -182,6 +200,9 @@ def _result(document: Any, goals: Sequence[Goal], folder: Path) -> Result:
         notes=tuple(map(str, _get(document, "notes", list, []))),
         versions=_get(document, "versions", dict, {}),
         query=None if query is None else _query(query, objectives, len(points)),
+        episodes=_episodes(document, len(objectives)),
+        premise=_premise(_get(document, "premise", dict, None)),
+        basis=_get(document, "basis", dict, None),
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mo_lss.policies.protocol import Policy
+from mo_lss.statistics.samples import Episodes, Premise
 from mo_lss_envs.model import Objective, Threshold
 
 GUARANTEES = ("exact", "sound", "asymptotic", "none")
@@ -89,3 +90,6 @@ class ResultData:
     notes: tuple[str, ...] = ()
     versions: dict[str, str] = field(default_factory=dict)
     query: Query | None = None
+    episodes: Episodes | None = None
+    premise: Premise | None = None
+    basis: dict[str, Any] | None = None

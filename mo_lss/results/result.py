@@ -32,12 +32,17 @@ class Result(ResultData):
         points: The front.
         dominated: Other policies given to `certify` that got a box, under the same guarantee.
         metrics: Scores of the pessimistic corners. An undefined one is None.
-        cost: The `runs` and `steps` that were simulated, and the `seconds` that it took.
+        cost: The `runs` and `steps` that were simulated, of which `audit_runs` and `audit_steps`
+            were the audit's, and the `seconds` that it took.
         reference_point: Where hypervolumes are measured from, if the target has such a point.
         reference: The `kind` and `source` of the front that ε was measured against, if any.
         notes: What a reader should know about this result.
         versions: Of mo-lss and the libraries that it used.
         query: The answer, if there were thresholds: from `require`, or a model file's property.
+        episodes: The certifying runs, as arrays `policy`, `seed`, `steps`, `returns` and
+            `undiscounted`. It is None if there were over 200,000, of which only sums are kept.
+        premise: Why those runs count as independent episodes of the objects that were given.
+        basis: The sums, shares of α and tuning from which `verify` computes the boxes again.
     """
 
     def __repr__(self) -> str:

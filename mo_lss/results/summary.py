@@ -10,6 +10,7 @@ import numpy as np
 
 from mo_lss.results.records import Point, Query, ResultData
 from mo_lss.results.text import one_line, threshold_text
+from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
 MAX_ROWS = 40
@@ -76,6 +77,33 @@ def _promise(result: ResultData) -> str:
     }[result.guarantee]
 
 
+def premise_text(premise: Premise) -> str:
+    """What a result's runs rest on, in a sentence."""
+    if premise.kind == "construction":
+        return "by construction: each run of a compiled model is a function of its seed"
+    if premise.kind == "statistical":
+        return f"tested statistically: none of the {premise.episodes:,} runs can be replayed"
+    text = f"{premise.replayed:,} of {premise.episodes:,} runs were replayed by a plain loop"
+    if premise.replayed:
+        text += ", and all agreed"
+    if premise.missable:
+        text += f"; a fault in under {100 * premise.missable:.3g}% of runs could be missed"
+    if not premise.whole:
+        text += "; some state could not be put back before a replay"
+    if premise.agreeing:
+        text = f"determinism is declared, and {premise.agreeing:,} runs of a policy agreed; {text}"
+    return text
+
+
+def _premise(result: ResultData) -> list[str]:
+    if result.premise is None:
+        return []
+    lines = [f"rests on     {premise_text(result.premise)}"]
+    if result.episodes is None and result.points:
+        lines.append(f"episodes     only their sums are kept (each one is, up to {MAX_EPISODES:,})")
+    return lines
+
+
 def _scores(result: ResultData) -> list[str]:
     metrics, lines = result.metrics, []
     for key, label in _METRICS.items():
@@ -138,11 +166,14 @@ def summary(result: ResultData) -> str:
     lines = [head, "", *table(result, result.points)]
     if result.dominated:
         lines += ["", "Matched or beaten by those:", *table(result, result.dominated)]
-    lines += ["", f"guarantee    {_promise(result)}", *_clip(result), *_scores(result)]
+    lines += ["", f"guarantee    {_promise(result)}", *_premise(result)]
+    lines += [*_clip(result), *_scores(result)]
     if verdicts := Counter(p.verdict for p in (*result.points, *result.dominated) if p.verdict):
         lines.append("claims       " + ", ".join(f"{n} {v}" for v, n in sorted(verdicts.items())))
     spent = [f"{cost[k]:,} {k}" for k in ("runs", "steps", "states") if cost.get(k)]
     spent += [f"{cost['seconds']:.1f} s"] if cost.get("seconds") else []
+    if cost.get("audit_runs") and spent:
+        spent[0] += f" ({cost['audit_runs']:,} of them for the audit)"
     lines += [f"cost         {', '.join(spent)}"] if spent else []
     lines += [f"note         {note}" for note in result.notes]
     lines += _answer(result, result.query) if result.query else []

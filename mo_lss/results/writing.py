@@ -14,6 +14,7 @@ from typing import Any
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike, write_atomically
 from mo_lss.policies.storage import to_record
+from mo_lss.results.episodes import episodes_record
 from mo_lss.results.records import Point, Query, ResultData
 from mo_lss.results.text import spreadsheet_text
 from mo_lss_envs.text import read_json
@@ -104,12 +105,15 @@ def to_json(result: ResultData, folder: Path) -> str:
         "cost": result.cost,
         "notes": result.notes,
         "versions": result.versions,
+        **({"premise": dataclasses.asdict(result.premise)} if result.premise else {}),
     } | ({"query": _query_record(result.query, result)} if result.query else {})
     encode = json.JSONEncoder(allow_nan=False).encode
     lines = [f' "{key}": {encode(value)}' for key, value in document.items()]
     for key, records in lists.items():
         rows = ",".join(f"\n  {encode(record)}" for record in records)
         lines.append(f' "{key}": [{rows}]')
+    runs = {"basis": result.basis, "episodes": result.episodes and episodes_record(result.episodes)}
+    lines += [f' "{key}": {encode(value)}' for key, value in runs.items() if value]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mo_lss.certification import predict
 from mo_lss.fronts.constraints import optimum
 from mo_lss.search.settings import Settings
+from mo_lss.simulation.pilots import predict
 from mo_lss.simulation.simulator import Policies, Simulator
 from mo_lss.simulation.tasks import Stage
 from mo_lss.statistics.boxes import log_share, steering_radii

@@ -19,7 +19,7 @@ class Algorithm:
 
     Attributes:
         name: What `--algorithm` calls it, in lower case.
-        search: `(simulator, settings) -> candidates`, in any form that `candidates.py` describes.
+        search: `(simulator, settings) -> candidates`, in a form that `api/candidates.py` lists.
         options: Settings that only it takes, each with its type (`list` for several numbers) and
             a line of help. Each becomes a keyword and a flag, and arrives in `settings.own`.
         check: `(target, **options given) -> settings.own`; it adds defaults, and refuses mistakes.

@@ -20,8 +20,8 @@ class Blocks:
     Attributes:
         next: The number of the next block to hand out, of `total`.
         pace: The seconds that a block took lately.
-        record_every: As in a Task.
-        record_last: The rows of the policies whose last run is recorded for the audit.
+        keep: As in a Task, like `trust`, `alone` and `recorded`.
+        planned: How many runs the whole certification will have, if that is known.
     """
 
     def __init__(
@@ -31,15 +31,14 @@ class Blocks:
         first: np.ndarray,
         key: int,
         size: int,
-        trust: bool,
     ) -> None:
-        self.which, self.runs, self.first, self.size, self.trust = which, runs, first, size, trust
+        self.which, self.runs, self.first, self.size = which, runs, first, size
+        self.trust, self.alone, self.keep, self.recorded = True, False, False, frozenset[int]()
         self.keys = mix_array(np.uint64(key) + which.astype(np.uint64) * np.uint64(GOLDEN))
         self.each = -(-runs // size)
         self.ends = np.cumsum(self.each)
         self.total = int(self.each.sum())
-        self.next = self.record_every = 0
-        self.record_last = np.zeros(0, np.int64)
+        self.next = self.planned = 0
         self.pace = math.nan
         self._last = max(1, size * self.total // max(int(runs.sum()), 1) // 2)
 
@@ -56,6 +55,5 @@ class Blocks:
         rows = np.searchsorted(self.ends, numbers, side="right")
         done = (numbers - self.ends[rows] + self.each[rows]) * self.size
         counts = np.minimum(self.runs[rows] - done, self.size)
-        last = np.isin(numbers, self.ends[self.record_last] - 1) if self.record_every else None
         columns = self.which[rows], self.keys[rows], self.first[rows] + done, counts
-        return rows, Task(*columns, self.trust, self.record_every, last)
+        return rows, Task(*columns, self.trust, self.alone, self.keep, self.recorded)

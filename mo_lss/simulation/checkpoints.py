@@ -13,17 +13,18 @@ import hashlib
 import json
 import math
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mo_lss.errors import ResultFileError, SimulationError
+from mo_lss.errors import CertificationWarning, InputError, ResultFileError, SimulationError
 from mo_lss.files import PathLike, check_writable, write_atomically
-from mo_lss.statistics.tallies import CLIPPED
+from mo_lss.legacy.checkpoints import upgraded_array
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b'{"checkpoint": "mo-lss", '
 _MAX_HEADER = 64 * 2**20
 _DIGEST = 32
@@ -31,6 +32,8 @@ _DIGEST = 32
 _PERIOD, _SHARE = 1.0, 0.05
 #: The groups that hold a search's work have names that start so.
 _SEARCHING = ("search", "screen", "guided")
+#: And those that hold the episodes by which a job is recognised.
+AUDIT = "audit"
 
 Arrays = dict[str, np.ndarray]
 
@@ -42,7 +45,7 @@ class Checkpoint:
 
     Attributes:
         format_read: The format of the file that was there, if one was.
-        brought_claims: Whether that file had more than a search's work.
+        trouble: Why it could not be written, if it could not.
     """
 
     def __init__(
@@ -54,12 +57,12 @@ class Checkpoint:
         self.path, self._settings, self._difference = path, settings, difference
         self.format_read: int | None = None
         self._groups: dict[str, Arrays] = {}
-        self._due, self._forgot = time.monotonic() + _PERIOD, False
+        self._due, self._is_stale = time.monotonic() + _PERIOD, False
+        self.trouble: str | None = None
         if path is not None:
             check_writable(path)
             if Path(path).exists():
                 self._read(Path(path))
-        self.brought_claims = not all(name.startswith(_SEARCHING) for name in self._groups)
 
     def _read(self, path: Path) -> None:
         with path.open("rb") as file:
@@ -81,8 +84,7 @@ class Checkpoint:
                 for group, name, dtype, shape in header["arrays"]:
                     array = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
                     offset += array.nbytes
-                    if header["format"] == 1 and name in ("sums", "tally"):
-                        array = np.insert(array, CLIPPED, 0, axis=1)  # format 1 lacks that count
+                    array = upgraded_array(name, array, header["format"])
                     self._groups.setdefault(group, {})[name] = array.copy()
         except SimulationError:
             raise
@@ -103,25 +105,33 @@ class Checkpoint:
         return self._groups.get(group)
 
     def keep(self, group: str, arrays: Arrays, *, alone: bool = False) -> None:
-        """Keep arrays that nobody will change; with `alone`, in place of all others."""
+        """Keep arrays that nobody will change; with `alone`, in place of all other runs."""
         if self.path is not None:
-            self._groups = {group: arrays} if alone else self._groups | {group: arrays}
+            others = {k: x for k, x in self._groups.items() if k.startswith(AUDIT) or not alone}
+            self._groups, self._is_stale = others | {group: arrays}, True
             if self.due:
                 self.save()
 
+    def _claims(self) -> list[str]:
+        return [name for name in self._groups if not name.startswith((*_SEARCHING, AUDIT))]
+
+    @property
+    def has_claims(self) -> bool:
+        """Whether it holds more than a search's work."""
+        return bool(self._claims())
+
     def forget_claims(self) -> None:
         """Drop all that a box could rest on. A search may be biased, so its runs are kept."""
-        for group in [name for name in self._groups if not name.startswith(_SEARCHING)]:
+        for group in self._claims():
             self.forget(group)
-        self.brought_claims = False
 
     def forget(self, group: str) -> None:
         """Drop the arrays kept under a name."""
-        self._forgot |= self._groups.pop(group, None) is not None
+        self._is_stale |= self._groups.pop(group, None) is not None
 
     def save(self) -> None:
-        """Write what is kept."""
-        if self.path is None or not (self._groups or self._forgot):
+        """Write what is kept. A failure only warns, since the work is worth more than the file."""
+        if self.path is None or not self._is_stale:
             return
         began = time.monotonic()
         listed, parts = [], []
@@ -132,6 +142,12 @@ class Checkpoint:
                 parts.append(little.tobytes())
         header = {"format": FORMAT, "settings": self._settings, "arrays": listed}
         content = b"".join([_MAGIC, json.dumps(header)[1:].encode(), b"\n", *parts])
-        write_atomically(self.path, content + hashlib.sha256(content).digest())
+        try:
+            write_atomically(self.path, content + hashlib.sha256(content).digest())
+            self._is_stale = False
+        except InputError as error:
+            is_news, self.trouble = not self.trouble, f"progress was not saved: {error}"
+            if is_news:
+                warnings.warn(self.trouble, CertificationWarning, stacklevel=2)
         now = time.monotonic()
         self._due = now + max(_PERIOD, (now - began) / _SHARE)

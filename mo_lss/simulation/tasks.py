@@ -8,14 +8,17 @@ from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mo_lss.errors import SimulationError
+from mo_lss.objects.walking import Variable
 from mo_lss.policies.hashing import GOLDEN, mix
+from mo_lss.statistics.samples import Episodes
 from mo_lss_envs.model import Objective
 
 
 class Stage(IntEnum):
-    """What runs are for. No two stages share a random number."""
+    """What runs are for. Each stage has its own seeds."""
 
     SEARCH = 1
     PROBE = 2
@@ -26,6 +29,10 @@ class Stage(IntEnum):
     LEARN = 7
     SAMPLE = 8
     AUDIT = 9
+
+
+#: The stages whose runs a result's numbers come from.
+CERTIFYING = (Stage.CERTIFY, Stage.CHECK)
 
 
 def phase_key(seed: int, stage: Stage, index: int) -> int:
@@ -39,56 +46,67 @@ class Task:
 
     Attributes:
         which: Strategy ids, or positions in the job's list of policies.
-        keys: For each block, the key of its policy's random numbers in this phase.
+        keys: For each block, the key of its policy's seeds in this phase.
         trust: Whether a policy that is declared deterministic needs only one run.
-        record_every: One run in about this many is recorded for the audit; 0 for none.
-        record_last: Which blocks have their last run recorded too.
+        alone: Whether batches are ruled out, since their rounding would make equal runs differ.
+        keep: Whether each episode is wanted, beside the sums.
+        recorded: The seeds of the episodes that will be replayed.
     """
 
-    which: np.ndarray
-    keys: np.ndarray
-    firsts: np.ndarray
-    counts: np.ndarray
+    which: NDArray[np.int64]
+    keys: NDArray[np.uint64]
+    firsts: NDArray[np.int64]
+    counts: NDArray[np.int64]
     trust: bool = True
-    record_every: int = 0
-    record_last: np.ndarray | None = None
+    alone: bool = False
+    keep: bool = False
+    recorded: frozenset[int] = frozenset()
+
+    def runs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """For each run, its block and its number among its policy's runs."""
+        blocks = np.repeat(np.arange(len(self.counts)), self.counts)
+        starts = np.cumsum(self.counts) - self.counts
+        return blocks, self.firsts[blocks] + np.arange(len(blocks)) - starts[blocks]
 
 
 class Recording(NamedTuple):
-    """Runs that can be replayed by themselves, and the checksum of all that happened in them."""
+    """An episode that can be compared with its replay.
+
+    Attributes:
+        digest: The checksum of its observations, actions, rewards and end.
+        actions: If it ran in a batch, those that it took.
+    """
 
     which: int
-    key: int
-    first: int
-    runs: int
-    digest: int = 0
+    seed: int
+    digest: int
+    actions: bytes = b""
 
 
 class Played(NamedTuple):
-    """A tally's row for each block of a task, and the runs that were recorded."""
+    """A tally's row for each block of a task; its episodes, by their blocks; and the recordings."""
 
-    rows: np.ndarray
+    rows: NDArray[np.float64]
+    episodes: Episodes | None = None
     recordings: Sequence[Recording] = ()
 
 
+class EpisodeError(SimulationError):
+    """A fault in the episode of policy `which` with this `seed`."""
+
+    which = seed = 0
+
+
 class AuditError(SimulationError):
-    """The runs are not independent, or not of the caller's objects, and that cannot be repaired."""
+    """The runs are not those of the plain loop, and no slower way is left to try."""
 
 
-class RunsVoid(AuditError):
-    """A fault was repaired only after runs had been counted. Whoever can start over may do so."""
+class BatchFailed(Exception):
+    """A batch cannot stand in for the plain loop, for the reason given."""
 
 
-class NoiseFound(Exception):
-    """A generator that was left alone turned out to draw noise, so the runs must be made again.
-
-    Its arguments are the positions of such generators in the environment, and whether a policy
-    holds one.
-    """
-
-
-class CopyDiffers(Exception):
-    """A worker's copy of a job does not behave as the original does."""
+class RunsVoid(Exception):
+    """The runs so far are dropped, and the work must start over in a slower way."""
 
 
 class Job(Protocol):
@@ -101,34 +119,26 @@ class Job(Protocol):
     #: The policies, or None if tasks name strategy ids.
     policies: Sequence[Any] | None
 
-    def __call__(self, task: Task) -> np.ndarray | Played:
-        """A tally's row for each block."""
+    def __call__(self, task: Task) -> Played:
+        """Make a task's runs."""
+
+    def before_sending(self) -> tuple[Sequence[Variable], Task | None]:
+        """Get ready to be copied: the variables to send along, and runs that a copy must repeat."""
 
 
-def run_task(job: Job, task: Task) -> Played:
-    """Run a task."""
-    played = job(task)
-    return played if isinstance(played, Played) else Played(played)
+def in_episode(cause: object, label: str, which: int, seed: int) -> EpisodeError:
+    """The error that says where `cause` happened, so that `reset(seed=…)` shows it again."""
+    error = EpisodeError(f"{cause} (in the episode of {label} with seed {seed})")
+    error.which, error.seed = which, seed
+    return error
 
 
-def task_of(runs: Sequence[Recording]) -> Task:
-    """The task that makes and records these runs."""
-    which, keys, firsts, counts, _ = zip(*runs, strict=True)
-    return Task(
-        np.array(which), np.array(keys, np.uint64), np.array(firsts), np.array(counts), True, 1
-    )
-
-
-def bad_return(
-    objectives: Sequence[Objective], k: int, value: float, policy: Any, run: int
-) -> SimulationError:
-    """The error for a return, maximised, that is no number or lies outside its bounds."""
-    objective, where = objectives[k], f"in run {run} of {policy}"
+def bad_return(objective: Objective, value: float) -> str:
+    """What is wrong with a return, maximised, that is no number or lies outside its bounds."""
     if not np.isfinite(value):
-        kind = "NaN" if np.isnan(value) else "infinite"
-        return SimulationError(f"a reward of {objective.name} is {kind} {where}")
+        return f"a reward of {objective.name} is {'NaN' if np.isnan(value) else 'infinite'}"
     low, high = objective.total
-    return SimulationError(
-        f"the return of {objective.name} is {value * objective.sign + 0.0:.8g} {where}, outside "
-        f"its bounds [{low:g}, {high:g}]: declare bounds that hold (--bounds LO:HI,…)"
+    return (
+        f"the return of {objective.name} is {value * objective.sign + 0.0:.8g}, outside its bounds "
+        f"[{low:g}, {high:g}]: declare bounds that hold with --bounds LO:HI,…"
     )

@@ -12,7 +12,7 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -22,9 +22,9 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.errors import InputError, SimulationError
-from mo_lss.simulation.copying import pack, unpack
-from mo_lss.simulation.tasks import CopyDiffers, Job, Played, Task, run_task
+from mo_lss.errors import InputError, OutOfTime, SimulationError
+from mo_lss.objects.copying import pack, unpack
+from mo_lss.simulation.tasks import Job, Played, Task
 
 MAX_WORKERS = 1024
 #: Seconds to wait for a scheduler to answer, and then for its first worker.
@@ -39,14 +39,18 @@ _receiving = threading.Lock()
 _pools: dict[Any, Any] = {}
 
 
+class WorkerDied(SimulationError):
+    """A worker process ended in the middle of its task."""
+
+
 def timed(job: Job, task: Task) -> Outcome:
     """A task's rows, and the seconds that they took."""
     began = time.perf_counter()
-    return run_task(job, task), time.perf_counter() - began
+    return job(task), time.perf_counter() - began
 
 
 def _receive(token: str, payload: bytes | Path) -> Job:
-    """Unpack a job in a worker, once, and make sure that it repeats its original's sample runs."""
+    """Unpack a job in a worker, once, and have it repeat any trial runs that came with it."""
     with _receiving:
         if token not in _received:
             while len(_received) >= 4:
@@ -56,14 +60,9 @@ def _receive(token: str, payload: bytes | Path) -> Job:
             if variables is not None:  # a process that is reused has those of an earlier run
                 os.environ.clear()
                 os.environ.update(variables | _ONE_THREAD)
-            job, sample, expected = unpack(data)
-            try:
-                played = run_task(job, sample)
-            except Exception as error:
-                raise CopyDiffers from error
-            same = np.array_equal(played.rows, expected.rows, equal_nan=True)
-            if not (same and played.recordings == expected.recordings):
-                raise CopyDiffers
+            job, trial, expected = unpack(data)
+            if trial and not np.array_equal(job(trial).rows, expected, equal_nan=True):
+                raise SimulationError("the same seed gives another run there")
             _received[token] = job
         return _received[token]
 
@@ -75,8 +74,6 @@ def _remote(token: str, payload: bytes | Path, task: Task) -> Outcome:
 def _trouble_receiving(token: str, payload: bytes | Path) -> str | None:
     try:
         _receive(token, payload)
-    except CopyDiffers:
-        raise
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     return None
@@ -105,8 +102,9 @@ def _stop_processes(*, at_once: bool) -> None:
 def core_count(workers: int | None) -> int:
     """`workers`, checked, or else the cores that this process may use."""
     if workers is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        from joblib import cpu_count  # unlike `os`, it honours a container's quota
+
+        return int(cpu_count())
     if not isinstance(workers, Integral) or not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"the workers must number from 1 to {MAX_WORKERS}, not {workers!r}")
     return int(workers)
@@ -147,6 +145,7 @@ class Workers(ExitStack):
         self.scheduler = scheduler
         self._cluster: Any = None
         self._threads: ThreadPoolExecutor | None = None
+        self._has_processes = False
         if scheduler is not None:
             client = _connect(scheduler)
             self.callback(client.close)
@@ -161,31 +160,39 @@ class Workers(ExitStack):
             self.callback(self._threads.shutdown, cancel_futures=True)
         return self._threads
 
-    def spread(self, job: Job, sample: Task | None) -> Submit | str:
-        """The function that submits the job's tasks, or the reason that they must run here.
-
-        Each worker first repeats the `sample`, and raises `CopyDiffers` if it gets other runs.
-        A job whose runs do not repeat has no sample.
-        """
+    def spread(self, job: Job) -> Submit | str:
+        """The function that submits the job's tasks, or the reason that they must run here."""
         if job.compiled and self._cluster is None:
             return lambda task: self.threads.submit(timed, job, task)
-        expected = sample and run_task(job, sample)
+        variables, trial = job.before_sending()
         try:
-            data = pack((job, sample, expected), *getattr(job, "users_code", ()))
+            data = pack((job, trial, trial and job(trial).rows), variables)
         except Exception as error:
             return f"the environment or a policy cannot be sent to other processes ({error})"
-        if sample is None:
-            return "copies might repeat the numbers of a generator that cannot be seeded"
-        executor, token = self._cluster or self._processes(), uuid.uuid4().hex
+        token = uuid.uuid4().hex
         payload: bytes | Path = pickle.dumps((None if self._cluster else dict(os.environ), data))
         if self._cluster is None:
             payload = self._stored(payload)
-        trouble = self.outcome(executor.submit(_trouble_receiving, token, payload))
+        trouble = self.outcome(self._submit(_trouble_receiving, token, payload))
         if trouble and self._cluster:
             raise InputError(f"the workers at {self.scheduler} cannot load the work ({trouble})")
         if trouble:
             return f"other processes cannot load the environment or a policy ({trouble})"
-        return partial(executor.submit, _remote, token, payload)
+        return partial(self._submit, _remote, token, payload)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            return (self._cluster or self._processes()).submit(function, *arguments)
+        except BrokenExecutor as error:  # it is raised where the task is waited for
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def abandon(self, futures: Iterable[Future[Any]]) -> None:
+        """Give up tasks. One that is under way may hang, so processes are ended."""
+        under_way = [future for future in futures if not (future.done() or future.cancel())]
+        if under_way and self._has_processes:
+            _stop_processes(at_once=True)
 
     def _stored(self, payload: Any) -> Any:
         """A private file with a large payload, which would be slow to send with every task."""
@@ -207,28 +214,29 @@ class Workers(ExitStack):
             _pools[key] = ProcessPoolExecutor(
                 self.count, timeout=20, env=_ONE_THREAD, initializer=_serve, initargs=place
             )
-
-        def stop_after_failure(kind: Any, *rest: object) -> None:
-            if kind is not None:
-                _stop_processes(at_once=True)
-
-        self.push(stop_after_failure)
+        self._has_processes = True
         return _pools[key]
 
     def outcome(self, future: Future[Any]) -> Any:
         """Wait for a task, with a lost worker or cluster as one line."""
         try:
             return future.result()
+        except (KeyboardInterrupt, OutOfTime):
+            self.abandon([future])
+            raise
         except InputError:
             raise
-        except (CancelledError, BrokenExecutor, OSError, ImportError) as error:
-            raise self._lost(error) from error
+        except BrokenExecutor as error:
+            _stop_processes(at_once=True)
+            raise WorkerDied(self._lost(error)) from error
+        except (CancelledError, OSError, ImportError) as error:
+            raise SimulationError(self._lost(error)) from error
         except Exception as error:
             if type(error).__module__.startswith("distributed"):
-                raise self._lost(error) from error
+                raise SimulationError(self._lost(error)) from error
             raise
 
-    def _lost(self, error: BaseException) -> SimulationError:
+    def _lost(self, error: BaseException) -> str:
         place = f"the cluster at {self.scheduler}" if self._cluster else "a worker process"
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
-        return SimulationError(f"{place} failed ({cause}); --workers 1 runs everything here")
+        return f"{place} failed ({cause}); --workers 1 runs everything here"

@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -11,13 +11,17 @@ import pytest
 from toy_problems import holds, numbers
 
 import mo_lss
-from mo_lss import certification
+from mo_lss.certification.ledger import Ledger
+from mo_lss.certification.loop import Fixed, certify
+from mo_lss.simulation.pilots import run_pilot
+from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.workers import Workers
 from mo_lss.targets.resolving import resolve
 
 UNIT = {"bounds": [(0, 1), (0, 1)], "workers": 1}
-CLOCK = SimpleNamespace(now=0.0, steps=0, stop_at=math.inf)
+#: Like the real clock, it is out of reach of what puts users' objects back.
+CLOCK = ModuleType("time")
 
 
 @pytest.fixture(autouse=True)
@@ -25,11 +29,10 @@ def clock(monkeypatch):
     """Each step takes a millisecond, and nothing else takes any time."""
     vars(CLOCK).update(now=0.0, steps=0, stop_at=math.inf)
     fake = SimpleNamespace(monotonic=lambda: CLOCK.now, perf_counter=time.perf_counter)
-    for module in ("api.certify", "api.budgets", "api.waiting", "certification.rounds"):
+    for module in ("api.certify", "api.spending", "api.allocation", "api.waiting"):
         monkeypatch.setattr(f"mo_lss.{module}.time", fake)
-    monkeypatch.setattr("mo_lss.simulation.simulator.time", fake)
-    effort = SimpleNamespace(process_time=lambda: CLOCK.now, perf_counter=time.perf_counter)
-    monkeypatch.setattr("mo_lss.certification.replays.time", effort)
+    for module in ("simulator", "determinism", "interrupts"):
+        monkeypatch.setattr(f"mo_lss.simulation.{module}.time", fake)
 
 
 def tick(seconds=0.001):
@@ -100,8 +103,10 @@ def test_a_fixed_number_of_runs_has_the_digits_of_a_single_request():
     result = mo_lss.certify(Coins, policies, runs=700, seed=3, horizon=1, **UNIT)
     with Workers(1, None) as pool:
         simulator = Simulator(resolve(Coins, horizon=1, bounds=UNIT["bounds"]), 3, pool)
-        pilot = certification.run_pilot(simulator, policies, 35)
-        boxes = certification.certify(simulator, policies, pilot, 700, "bernstein", math.log(0.1))
+        source = Sampler(simulator, policies, run_pilot(simulator, policies, 35))
+        # A hundredth of α is set aside for Ctrl-C.
+        log_alpha = math.log(0.1) + math.log1p(-0.01)
+        boxes = certify(source, "bernstein", Fixed(np.array([700, 700])), Ledger(0.1), log_alpha)
     assert [list(point.pessimistic) for point in result.points] == boxes.low.tolist()
     assert [list(point.optimistic) for point in result.points] == boxes.high.tolist()
 

@@ -11,8 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from mo_lss.errors import InputError, SimulationError
+from mo_lss.objects.generators import global_generators, seed_all, undisturbed
+from mo_lss.objects.snapshots import leaving_no_trace
 from mo_lss.policies.actions import Actions
-from mo_lss.policies.generators import Generators
 from mo_lss.policies.protocol import Policy, hook, takes_mask
 from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.policies.trained.rules import Rule
@@ -58,7 +59,7 @@ class Trials:
     @cached_property
     def env(self) -> Any:
         """The instance. It is not closed, as it may be the user's own."""
-        with Generators():
+        with undisturbed():
             return self._problem.make_env()
 
     @cached_property
@@ -68,9 +69,9 @@ class Trials:
 
     @contextmanager
     def seeded(self) -> Iterator[None]:
-        """Makes a trial repeat, and leaves the user's random generators as they were."""
-        with Generators(self.env) as generators:
-            generators.seed(0)
+        """Makes a trial repeat, and leaves the environment and all generators as they were."""
+        with leaving_no_trace({"env": self.env}) as snapshot:
+            seed_all(global_generators() | snapshot.generators, 0)
             yield
 
     def first_observation(self) -> Any:

@@ -45,10 +45,15 @@ class Details:
     warnings: Sequence[str] = ()
 
 
+def noise_stream() -> np.random.Generator:
+    """One episode's source of noise, so that it acts alike alone and in a batch."""
+    return np.random.default_rng(np.random.randint(2**32, size=2, dtype=np.uint32))
+
+
 class TrainedPolicy:
     """Call it with an observation to get an action, or `act_batch` with those of many episodes.
 
-    Noise comes from NumPy's global generator, which certification seeds.
+    Each episode has its own stream of noise, whose seed comes from NumPy's global generator.
     """
 
     def __init__(
@@ -76,7 +81,8 @@ class TrainedPolicy:
         self.pure = rule.pure and not any(
             isinstance(step, EachRow) for reader in readers for step in reader.transforms
         )
-        self.deterministic = self.pure and not self._takes(rules.NORMAL, rules.UNIFORM)
+        self.takes_noise = self._takes(rules.NORMAL, rules.UNIFORM)
+        self.deterministic = self.pure and not self.takes_noise
         self.reset_batch(0)
 
     @property
@@ -97,7 +103,8 @@ class TrainedPolicy:
 
     def __getstate__(self) -> dict[str, object]:
         """A copy starts between episodes."""
-        return vars(self) | {"_count": 0, "inputs": [], "_accrued": 0.0, "_factor": 1.0}
+        between = {"_count": 0, "inputs": [], "_accrued": 0.0, "_factor": 1.0, "streams": []}
+        return vars(self) | between
 
     def reset(self) -> None:
         """Start an episode."""
@@ -107,6 +114,8 @@ class TrainedPolicy:
         """Start `count` episodes."""
         self._count, self._factor = count, 1.0
         self._accrued: Any = 0.0
+        #: Each episode's source of noise. Whoever runs a batch may set them, by `noise_stream`.
+        self.streams: list[np.random.Generator] = []
         self.inputs = [np.zeros((count, *x.shape), x.dtype) for x in self.rule.inputs]
         for rows, wanted in zip(self.inputs, self.rule.inputs, strict=True):
             if wanted.name in self.values:
@@ -163,6 +172,15 @@ class TrainedPolicy:
                 )
             self.inputs[place] = array.astype(wanted.dtype).reshape(self._count, *wanted.shape)
 
+    def _draw_noise(self) -> None:
+        self.streams = self.streams or [noise_stream() for _ in range(self._count)]
+        for place in self._places.get(rules.NORMAL, ()):
+            shape = self.rule.inputs[place].shape
+            self._fill(rules.NORMAL, [stream.standard_normal(shape) for stream in self.streams])
+        for place in self._places.get(rules.UNIFORM, ()):
+            draws = [stream.random(self.rule.inputs[place].shape) for stream in self.streams]
+            self._fill(rules.UNIFORM, np.minimum(draws, _BELOW_ONE))
+
     def _act_once(self, observation: Any, mask: Any) -> Any:
         if self._count != 1:
             self.reset()
@@ -180,10 +198,8 @@ class TrainedPolicy:
         for place in places.get(rules.MASK, ()):
             unmasked = masks is None or masks[0] is None
             self._fill(rules.MASK, np.ones_like(inputs[place]) if unmasked else masks)
-        for place in places.get(rules.NORMAL, ()):
-            self._fill(rules.NORMAL, np.random.standard_normal(inputs[place].shape))
-        for place in places.get(rules.UNIFORM, ()):
-            self._fill(rules.UNIFORM, np.minimum(np.random.random(inputs[place].shape), _BELOW_ONE))
+        if self.takes_noise:
+            self._draw_noise()
         outputs = rule(inputs)
         for number, place in enumerate(places.get(rules.STATE, ()), 1):
             if outputs[number].size != inputs[place].size:

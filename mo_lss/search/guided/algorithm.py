@@ -6,7 +6,6 @@ import dataclasses
 
 import numpy as np
 
-from mo_lss.certification import run_pilot
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.lss import LSSPolicy
@@ -19,6 +18,7 @@ from mo_lss.search.guided.discrete.search import FIRST_RELEASE, learn_on_graph
 from mo_lss.search.guided.episodes import Episodes
 from mo_lss.search.guided.survey import are_continuous, fitting_grid, survey
 from mo_lss.search.settings import Settings
+from mo_lss.simulation.pilots import run_pilot
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.statistics.tallies import Tally
 

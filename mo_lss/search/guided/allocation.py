@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from mo_lss.certification import predict
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.search.directions import directions_of, spread_weights
 from mo_lss.search.guided.aiming import Scales
 from mo_lss.search.settings import Settings
+from mo_lss.simulation.pilots import predict
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.statistics.boxes import log_share
 from mo_lss.statistics.tallies import Tally

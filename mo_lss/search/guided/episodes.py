@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
+
+from mo_lss.errors import SimulationError
+from mo_lss.objects.generators import SEEDS, seed_all, undisturbed
 from mo_lss.policies.actions import Actions, enabled_actions
-from mo_lss.policies.generators import Generators
 from mo_lss.policies.hashing import GOLDEN, mix
 from mo_lss.policies.observations import entries_of, goal_bits
-from mo_lss.simulation.gymnasium.episodes import ENDLESS, as_list, failure, seeded_reset
-from mo_lss.simulation.gymnasium.runner import undisturbed
+from mo_lss.simulation.gymnasium.job import GymnasiumJob, Way
+from mo_lss.simulation.gymnasium.plain_loop import ENDLESS, as_list, failure
+from mo_lss.simulation.gymnasium.players import with_masks
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import bad_return
 
 
 class Episodes:
-    """An environment, one episode at a time. If the audit asks for that, a new one each time.
+    """An environment, one episode at a time. If the audit asks for that, each starts untouched.
 
     Attributes:
         observation: The latest.
@@ -31,11 +35,10 @@ class Episodes:
         self.target = simulator.target
         self.horizon = self.target.horizon or ENDLESS
         self.actions = Actions.of(self.target.action_space)
-        self._new_env, self._renews = simulator.new_env, simulator.renews_env
-        self._env = self._new_env()
-        #: A first reset may draw the problem itself, such as a map, from a generator of its own.
-        self._unborn = not (self.target.stock or self.target.model or self._renews)
-        self._generators = Generators(self._env)
+        job = simulator.running(np.zeros(0)).job
+        assert isinstance(job, GymnasiumJob)
+        self._job, self._start = job, ExitStack()
+        self._env: Any = None
         self._rewards = len(self.target.objectives) - len(self.target.goals)
         self.observation: Any = None
         self.enabled: list[int] | None = None
@@ -45,29 +48,27 @@ class Episodes:
     def batch(self, key: int) -> Iterator[None]:
         """The episodes within this context draw their random numbers from `key`."""
         self._key, self._runs = key, 0
-        with undisturbed(), self._generators:
+        job = self._job
+        with undisturbed(), self._start:
             try:
-                if self._unborn:
-                    seeded_reset(self._env, key)
-                    self._unborn = False
-                self._generators.seed(key)
+                if job.way is not Way.UNTOUCHED:
+                    self._env = with_masks(job.reused.given)
+                    seed_all(job.originals.generators(job.reused), key)
                 yield
             except Exception as error:
                 raise failure(self.target, error) from error.__cause__ or error
 
     def reset(self) -> None:
         """Start the batch's next episode."""
-        seed = mix(self._key + self._runs * GOLDEN)
-        if self._renews:
-            if not self.target.shared:  # a copy of the caller's object may share its files
-                with suppress(Exception):
-                    self._env.close()
-            self._env = self._new_env(mix(seed + GOLDEN))
-            Generators(self._env).seed(seed)
-        if self._runs and self.target.stock and not self._renews:
+        job, seed = self._job, mix(self._key + self._runs * GOLDEN)
+        seed = seed if self.target.stock else seed % SEEDS
+        if job.way is Way.UNTOUCHED:
+            self._start.close()
+            self._env = self._start.enter_context(job.originals.untouched(seed, job.scope)).env
+        if self._runs and self.target.stock and job.way is not Way.UNTOUCHED:
             observation, info = self._env.reset()  # these need only one seed, and seeding is slow
         else:
-            observation, info = seeded_reset(self._env, seed)
+            observation, info = self._env.reset(seed=seed)
         self._runs += 1
         self.bits = self.steps = self._paid = 0
         self._see(observation, info)
@@ -89,7 +90,7 @@ class Episodes:
             gained += [(new >> k & 1) * o.sign for k, o in enumerate(objectives[self._rewards :])]
         if not math.isfinite(sum(gained)):
             k = [*map(math.isfinite, gained), False].index(False) % len(gained)
-            raise bad_return(objectives, k, gained[k], "the guided search", self._runs - 1)
+            raise SimulationError(f"{bad_return(objectives[k], gained[k])} in the guided search")
         return gained, bool(ended), bool(truncated)
 
     def point(self) -> list[float]:

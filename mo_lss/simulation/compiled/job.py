@@ -8,20 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.policies.hashing import strategy_key, strategy_keys
+from mo_lss.objects.walking import Variable
+from mo_lss.policies.hashing import GOLDEN, mix, mix_array, strategy_key, strategy_keys, unmix_array
 from mo_lss.policies.lss import LSSPolicy, clock_tick
 from mo_lss.policies.table import TablePolicy
 from mo_lss.simulation.compiled import loop
 from mo_lss.simulation.compiled.hashing import slots
-from mo_lss.simulation.tasks import Task, bad_return
+from mo_lss.simulation.compiled.summing import summed
+from mo_lss.simulation.tasks import Played, Task, bad_return, in_episode
 from mo_lss.statistics.boxes import widened
-from mo_lss.statistics.tallies import Tally
+from mo_lss.statistics.samples import Episodes
+from mo_lss.statistics.tallies import CLIPPED, STEPS, Tally
 from mo_lss.targets.target import Target
 from mo_lss_envs.compiling import specialise
 from mo_lss_envs.model import OPEN, signs
 from mo_lss_envs.stepping import start_array
 
 _COLUMNS = loop.TIMED + 1
+_WORKERS_TRIAL = 256
 
 
 def _hash_table(policy: LSSPolicy) -> np.ndarray:
@@ -63,13 +67,9 @@ class CompiledJob:
         sign = signs(target.objectives)
         clip = np.sort(np.array(target.clip or [OPEN]) * sign[:, None]).T
         limits = np.vstack([sign, widened(target.bounds), target.bounds, clip]).copy(order="C")
-        self._setting = (
-            start_array(self.model),
-            self.model.params,
-            int(self.model.horizon),
-            target.gamma,
-            limits,
-        )
+        self._setting = start_array(self.model), self.model.params, int(self.model.horizon)
+        self._limits, self._no_limits = limits, limits.copy()
+        self._no_limits[1:] = np.tile([[-np.inf], [np.inf]], (3, 1))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_loop"}
@@ -85,10 +85,42 @@ class CompiledJob:
             "INLINE_MODEL": True,
             "RANK": loop.fixed_rank,
         }
-        examples = (self._listed, self._tables, *self._setting, np.zeros((1, 1)))
+        examples = (self._listed, self._tables, *self._setting, 1.0, self._limits, np.zeros((1, 1)))
         return specialise(loop.run_blocks, slots(self.model) | variant, *examples)
 
-    def __call__(self, task: Task) -> np.ndarray:
+    def trial(self, count: int) -> Task:
+        """So many single runs, which go round the policies or have a strategy each."""
+        numbers = np.arange(count)
+        which = numbers % len(self.policies) if self.policies else numbers
+        return Task(which, mix_array(numbers.astype(np.uint64)), 0 * numbers, 0 * numbers + 1)
+
+    def before_sending(self) -> tuple[Sequence[Variable], Task]:
+        """A cluster compiles the model itself, so each worker first repeats some runs."""
+        return (), self.trial(_WORKERS_TRIAL)
+
+    def __call__(self, task: Task) -> Played:
+        if not task.keep:
+            return Played(self._rows(task, self.target.gamma, self._limits).data)
+        blocks, numbers = task.runs()
+        singles = Task(task.which[blocks], task.keys[blocks], numbers, np.ones_like(numbers))
+        runs = self._rows(singles, self.target.gamma, self._limits)
+        return Played(summed(runs, task.counts).data, self._episodes(singles, runs, blocks))
+
+    def repeat(self, which: np.ndarray, seeds: np.ndarray) -> Episodes:
+        """The episodes with these seeds."""
+        singles = Task(which, unmix_array(seeds), 0 * which, 0 * which + 1)
+        return self._episodes(singles, self._rows(singles, self.target.gamma, self._limits), which)
+
+    def _episodes(self, singles: Task, runs: Tally, names: np.ndarray) -> Episodes:
+        """The loop gives one return, clamped and discounted. Any other takes another pass."""
+        gamma, sign = self.target.gamma, signs(self.target.objectives)
+        raw = self._rows(singles, gamma, self._no_limits) if runs.data[:, CLIPPED].any() else runs
+        plain = raw if gamma == 1 else self._rows(singles, 1.0, self._no_limits)
+        seeds = mix_array(singles.keys + singles.firsts.astype(np.uint64) * np.uint64(GOLDEN))
+        steps = runs.data[:, STEPS].astype(np.int64)
+        return Episodes(names, seeds, steps, raw.least * sign + 0.0, plain.least * sign + 0.0)
+
+    def _rows(self, task: Task, gamma: float, limits: np.ndarray) -> Tally:
         if self.policies is None:
             blocks = np.zeros((len(task.which), _COLUMNS), np.uint64)
             blocks[:, loop.STRATEGY], blocks[:, loop.TICK] = strategy_keys(task.which), self._tick
@@ -96,10 +128,12 @@ class CompiledJob:
             blocks = self._listed[task.which]
         blocks[:, loop.KEY] = task.keys
         blocks[:, loop.FIRST], blocks[:, loop.COUNT] = task.firsts, task.counts
-        out = Tally.empty(len(blocks), len(self.target.objectives)).data
-        block, run, k, value = self._loop(blocks, self._tables, *self._setting, out)
+        out = Tally.empty(len(blocks), len(self.target.objectives))
+        block, run, k, value = self._loop(
+            blocks, self._tables, *self._setting, gamma, limits, out.data
+        )
         if block >= 0:
-            which = task.which[block]
+            which, seed = int(task.which[block]), mix(int(task.keys[block]) + int(run) * GOLDEN)
             label = f"lss {which}" if self.policies is None else self.policies[which].label
-            raise bad_return(self.target.objectives, k, value, label, run)
+            raise in_episode(bad_return(self.target.objectives[k], value), label, which, seed)
         return out

@@ -1,123 +1,232 @@
-"""The job that runs any policy through a Gymnasium environment."""
+"""The job that runs any policy through a Gymnasium environment, by the quickest way allowed."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mo_lss.policies.generators import global_generators, positions, restoring, seed_all
-from mo_lss.policies.hashing import mix
-from mo_lss.policies.protocol import is_declared_deterministic
-from mo_lss.simulation.gymnasium.episodes import play, seeded_reset
-from mo_lss.simulation.gymnasium.runner import Runner, batch_digest, run_seed, undisturbed
-from mo_lss.simulation.gymnasium.tallying import Runs
-from mo_lss.simulation.gymnasium.traces import Recorder
-from mo_lss.simulation.tasks import Played, Recording, Task
+from mo_lss.objects.generators import moved, positions, seed_all, undisturbed
+from mo_lss.objects.snapshots import Scope
+from mo_lss.objects.walking import Variable
+from mo_lss.policies.protocol import is_declared_deterministic, missing_batch_hook
+from mo_lss.simulation.gymnasium.batches import BatchPlayer, Lane, play_together
+from mo_lss.simulation.gymnasium.originals import Instance
+from mo_lss.simulation.gymnasium.plain_loop import Episode, episode_seeds, failure, play
+from mo_lss.simulation.gymnasium.runner import Runner
+from mo_lss.simulation.gymnasium.tallying import Runs, clip_ranges
+from mo_lss.simulation.gymnasium.traces import ARRAY_SPACES, Recorder
+from mo_lss.simulation.tasks import BatchFailed, Played, Task
+from mo_lss.statistics.boxes import widened
+
+
+class Way(IntEnum):
+    """How episodes are played, from the quickest way to the slowest. Each drops one shortcut."""
+
+    #: Many at once, if a policy has `act_batch`.
+    BATCHES = 0
+    #: One at a time, in workers' copies if there are workers.
+    WORKERS = 1
+    #: One after another, in one instance in this process.
+    ONE_INSTANCE = 2
+    #: Each from an untouched start.
+    UNTOUCHED = 3
+
+
+class _Block(NamedTuple):
+    which: int
+    seeds: list[int]
 
 
 class GymnasiumJob(Runner):
     """Makes the blocks of runs of a task.
 
-    Each run is seeded by itself. Only an environment whose code we know is seeded once a block,
-    which is cheaper.
+    Attributes:
+        way: The quickest that the audit still allows.
+        replayable: Whether a run is a function of its seed, as far as the audit has seen.
+        drawing: The generators that episodes are known to draw from. Seeding the others would
+            change nothing, and takes longer than a short episode.
     """
 
     block = 32
     compiled = False
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.way, self.replayable = Way.BATCHES, True
+        self.drawing: set[str] = set()
+        self._lanes: list[tuple[Instance, Lane]] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = self.target, self.prototype, self.policies, self.labels, self.originals.env
+        return type(self), arguments, (self.way, self.drawing, self.originals.fixed_draws)
+
+    def __setstate__(self, state: tuple[Way, set[str], set[str]]) -> None:
+        self.way, self.drawing, self.originals.fixed_draws = state
+
+    def before_sending(self) -> tuple[Sequence[Variable], None]:
+        """Workers get the objects as they were handed over. The audit tests what they play."""
+        self.put_back()
+        return list(self.originals.snapshot.walk.variables.values()), None
+
     @property
-    def users_code(self) -> tuple[Any, ...]:
-        """Everything that may be the user's, for finding the variables that it reads."""
-        return self.main.given, self.target.make_env, self.target.goals, self.policies
+    def scope(self) -> Scope:
+        """What an untouched start puts back. Tied state is touched only as the last resort."""
+        return Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN | Scope.SHARED
+
+    def put_back(self) -> None:
+        """Give the caller's objects their state back. Shared state that did no harm is left."""
+        self.originals.snapshot.restore(Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN)
+        if self.originals.env is not None:
+            self.drop_reused()
+
+    def close(self) -> None:
+        """Close the environments that were made for this job, and put the caller's back."""
+        self.drop_reused()
+        while self._lanes:
+            self.originals.discard(self._lanes.pop()[0])
+        self.put_back()
+
+    def is_steady(self, which: int) -> bool:
+        """Whether a policy is taken to draw no random number."""
+        if self.policies is None or self.target.deterministic == "user":
+            return True
+        return is_declared_deterministic(self.policies[which])
+
+    def is_batched(self, which: int) -> bool:
+        """Whether a policy's episodes advance together."""
+        return (
+            self.way is Way.BATCHES
+            and self.policies is not None
+            and missing_batch_hook(self.policies[which]) is None
+            and isinstance(self.target.action_space, ARRAY_SPACES)
+        )
+
+    def is_within_bounds(self, episode: Episode) -> bool:
+        """Whether its returns are numbers that keep to their bounds, once they are clipped."""
+        returns, (low, high) = np.array(episode.returns), widened(self.target.bounds)
+        clipped = np.clip(returns, *clip_ranges(self.target))
+        return bool((np.isfinite(returns) & (low <= clipped) & (clipped <= high)).all())
 
     def __call__(self, task: Task) -> Played:
-        last = np.zeros(len(task.which), bool) if task.record_last is None else task.record_last
-        columns = (task.which, task.keys, task.firsts, task.counts, last)
-        whiches = set() if self.policies is None else set(task.which.tolist())
-
-        def work() -> Runs:
-            runs = Runs(self.target)
-            for block in zip(*(column.tolist() for column in columns), strict=True):
-                runs.end_block(self._block(task, runs, *block))
-            return runs
-
-        with undisturbed(), self.main.keeping_seed():
-            instances = [self.main, *self.lanes(self.block if self.handling.batched else 0)]
-            with restoring(self.noise([self.main], whiches)):
-                runs = work() if self.handling.renews else self.watching(instances, whiches, work)
-        return Played(runs.rows(task, self.label), runs.recordings)
-
-    def _block(
-        self, task: Task, runs: Runs, which: int, key: int, first: int, count: int, last: bool
-    ) -> bool:
-        """Add a block to the runs, and say whether it may have drawn a random number."""
-        target, handling, trust = self.target, self.handling, task.trust
-        steady = (
-            self.policies is None
-            or target.deterministic == "user"
-            or is_declared_deterministic(self.policies[which])
-        )
-        # A model's environment counts its draws; any other has to be declared deterministic.
-        counted = target.model is not None
-        declared = steady and not counted and target.deterministic is not None
-        every = task.record_every if handling.replayable else 0
-        if which in handling.batched and count > 1 and trust and not declared:
-            recorded = last or (every and run_seed(key, ~first) % every == 0)
-            self._batch(runs, Recording(which, key, first, count), bool(recorded))
-            return True
-
-        renews, count = handling.renews, 1 if declared and trust else count
-        each = handling.seed_each or renews or not trust
-        chosen: Any = ()
-        if every:  # only a run that is seeded can be replayed by itself
-            among, rate = (count, every) if each else (1, max(every // count, 1))
-            chosen = [x for x in range(first, first + among) if run_seed(key, ~x) % rate == 0]
-            chosen += [first + among - 1] * last
-        seeded = each or bool(chosen) or not (declared and runs.returns)
-        main = self.main
-        env, player, random = main.env, self.player(main, which), True
-        for run in range(first, first + count):
-            if renews:
-                played, episode = self.record_anew(which, key, run)
-                env, drew = played.env, True
+        positions_in_task, numbers = task.runs()
+        seeds = iter(episode_seeds(task.keys[positions_in_task], numbers).tolist())
+        pairs = zip(task.which.tolist(), task.counts.tolist(), strict=True)
+        blocks = [_Block(which, [next(seeds) for _ in range(count)]) for which, count in pairs]
+        with undisturbed():
+            if self.way is Way.UNTOUCHED:
+                runs = self.originals.afresh(Scope.ALL, lambda: self._play(task, blocks))
             else:
-                played, draws = Recorder(env) if run in chosen else env, counted and env.draws
-                seed = run_seed(key, run) if seeded else None
-                if seed is not None:
-                    seed_all(self.noise([main], [which]), seed)
-                try:
-                    episode = play(played, target, player, seed)
-                except Exception as error:
-                    raise self.blamed(error, which, run) from error.__cause__ or error
-                seeded, drew = each, counted and (env.draws != draws or not handling.replayable)
-            runs.add(episode, env)
-            if run in chosen:
-                runs.recordings.append(Recording(which, key, run, 1, played.digest))
-            random = not (declared or (steady and counted and not drew))
-            if trust and not random:
-                break
-        if not trust and (target.deterministic == "user" or player.checked):
-            if not handling.replayable:
-                return True
-            return first == 0 and not target.idle_draws and self._moves_a_generator(which, key)
-        return random
+                runs = self._play_seeding_few(task, blocks)
+        return runs.played(task, self.label)
 
-    def _batch(self, runs: Runs, block: Recording, recorded: bool) -> None:
-        envs = [lane.env for lane in self.lanes(block.runs)]
+    def _play_seeding_few(self, task: Task, blocks: list[_Block]) -> Runs:
+        """Play, and play again if a generator that was not seeded turns out to have drawn."""
+        held = (self.originals.held_by(which) for which in {block.which for block in blocks})
+        seeded = set[str]().union(*held) if self.policies else set()
+        while True:
+            generators = self.originals.generators(self.reused)
+            idle = {k: generators[k] for k in generators.keys() - self.drawing - seeded}
+            before, runs = positions(idle), self._play(task, blocks)
+            if not (drawn := moved(idle, before)):
+                return runs
+            self.drawing |= drawn
+
+    def _play(self, task: Task, blocks: list[_Block]) -> Runs:
+        runs, counts_draws = Runs(self.target), self.target.model is not None
+        # A model's environment counts its draws. Any other has to be declared deterministic.
+        is_declared = not counts_draws and self.target.deterministic is not None
+        seeding: dict[int | None, dict[str, Any]] = {}
+        for which, seeds in blocks:
+            may_be_exact = task.trust and self.is_steady(which) and (is_declared or counts_draws)
+            needs_one_run = may_be_exact and is_declared
+            if len(seeds) > 1 and self.is_batched(which) and not (needs_one_run or task.alone):
+                self._play_batch(runs, _Block(which, seeds), task.recorded)
+                runs.end_block(random=True)
+                continue
+            key = None if self.policies is None else which
+            if key not in seeding:
+                seeding[key] = self._to_seed(which)
+            for seed in seeds:
+                drew = self._play_one(runs, which, seed, seeding[key], seed in task.recorded)
+                exact = may_be_exact and not drew
+                if exact:
+                    break
+            runs.end_block(random=not exact)
+        return runs
+
+    def _to_seed(self, which: int) -> dict[str, Any]:
+        if self.way is Way.UNTOUCHED:
+            return {}
+        names = self.drawing | self.originals.held_by(which)
+        generators = self.originals.generators(self.reused) if names else {}
+        return {name: generators[name] for name in names & generators.keys()}
+
+    def _play_one(
+        self, runs: Runs, which: int, seed: int, generators: dict[str, Any], recorded: bool
+    ) -> bool:
+        """Add an episode to the runs. Says whether a model drew a random number in it."""
+        if self.way is Way.UNTOUCHED:
+            with self.originals.untouched(seed, Scope.ALL, warm_up=False) as instance:
+                return self._play_in(instance, runs, which, seed, recorded)
+        if generators:
+            seed_all(generators, seed)
+        return self._play_in(self.reused, runs, which, seed, recorded)
+
+    def _play_in(
+        self, instance: Instance, runs: Runs, which: int, seed: int, recorded: bool
+    ) -> bool:
+        target, env = self.target, instance.env
+        draws = env.draws if target.model else 0
         if recorded:
-            recorders, episodes = self.record_together(block)
-            runs.recordings.append(block._replace(digest=batch_digest(recorders)))
+            recording, episode = self.record(instance, which, seed)
+            runs.recordings.append(recording)
         else:
-            episodes = self.together(block, envs)
-        for episode, env in zip(episodes, envs, strict=True):
-            runs.add(episode, env)
+            try:  # seeding takes longer than some episodes, which by our table ignore it
+                needed = None if target.known_deterministic else seed
+                episode = play(env, target, self.player(which), needed)
+            except Exception as error:
+                raise self.blamed(error, which, seed) from error.__cause__ or error
+        runs.add(episode, seed, env)
+        return target.model is not None and (env.draws != draws or not self.replayable)
 
-    def _moves_a_generator(self, which: int, key: int) -> bool:
-        """Whether a run draws from any generator that we can see."""
-        main = self.main
-        seeded_reset(main.env, mix(key))
-        generators = [*global_generators(), *main.held, *main.held_by(which), main.own_generator()]
-        before = positions(generators)
-        play(main.env, self.target, self.player(main, which), None)
-        return positions(generators) != before
+    def _some_lanes(self, count: int) -> Iterator[Lane]:
+        if len(self._lanes) < count:
+            self.put_back()  # lanes may be copies of the caller's environment
+        while len(self._lanes) < count:
+            instance = self.stripped(self.originals.lane(len(self._lanes)))
+            lane = Lane(instance.env, instance.generators, np.random.MT19937(0))
+            self._lanes.append((instance, lane))
+        return (lane for _, lane in self._lanes[:count])
+
+    def _play_batch(self, runs: Runs, block: _Block, recorded: frozenset[int]) -> None:
+        which, seeds = block
+        policy, label, space = (
+            (self.policies or ())[which],
+            self.label(which),
+            self.target.action_space,
+        )
+        try:
+            lanes = list(self._some_lanes(len(seeds)))
+        except Exception as error:
+            raise BatchFailed(f"no further instances can be made ({error})") from error
+        watched = [
+            lane._replace(env=Recorder(lane.env, space)) if seed in recorded else lane
+            for lane, seed in zip(lanes, seeds, strict=True)
+        ]
+        common = self.originals.common_generators()
+        before = positions(common)
+        try:
+            episodes = play_together(watched, self.target, BatchPlayer(policy, label, space), seeds)
+        except Exception as error:
+            raise BatchFailed(f"in a batch, {failure(self.target, error)}") from error
+        if drawn := moved(common, before):
+            raise BatchFailed(
+                f"the episodes of a batch would share a random generator ({min(drawn)})"
+            )
+        for lane, seen, seed, episode in zip(lanes, watched, seeds, episodes, strict=True):
+            runs.add(episode, seed, lane.env)
+            if seed in recorded:
+                runs.recordings.append(seen.env.recording(which, seed, episode))

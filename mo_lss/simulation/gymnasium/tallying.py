@@ -7,40 +7,42 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.simulation.gymnasium.episodes import Episode
-from mo_lss.simulation.tasks import Recording, Task, bad_return
+from mo_lss.simulation.gymnasium.plain_loop import Episode
+from mo_lss.simulation.tasks import Played, Recording, Task, bad_return, in_episode
 from mo_lss.statistics.boxes import widened
+from mo_lss.statistics.samples import Episodes
 from mo_lss.statistics.tallies import CLIPPED, CUT, HUGE, MISSED, RANDOM, RUNS, STEPS, Tally
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 
 
-class Runs:
-    """The runs of a task so far.
+def clip_ranges(target: Target) -> np.ndarray:
+    """The ends that maximised returns are clamped to: shape (2, objectives)."""
+    ranges = target.clip or [(-np.inf, np.inf)] * len(target.objectives)
+    return np.sort(np.array(ranges) * signs(target.objectives)[:, None]).T
 
-    Attributes:
-        returns: Each run's maximised return.
-        recordings: Those that were recorded for the audit.
-    """
+
+class Runs:
+    """The runs of a task so far, and the `recordings` of those that will be replayed."""
 
     def __init__(self, target: Target) -> None:
         self.target, self._open_ended = target, target.open_ended
-        self.returns: list[list[float]] = []
         self.recordings: list[Recording] = []
-        self._steps: list[int] = []
+        self._episodes: list[Episode] = []
+        self._seeds: list[int] = []
         self._outlooks: list[tuple[Any, ...]] = []
         self._ends: list[tuple[int, bool]] = []
 
-    def add(self, episode: Episode, env: Any) -> None:
+    def add(self, episode: Episode, seed: int, env: Any) -> None:
         """Add an episode that has just stopped in `env`."""
-        self.returns.append(episode[0])
-        self._steps.append(episode[1])
+        self._episodes.append(episode)
+        self._seeds.append(seed)
         if self._open_ended:
-            self._outlooks.append((*env.outlook(), episode[2]))
+            self._outlooks.append((*env.outlook(), episode.ended))
 
     def end_block(self, random: bool) -> None:
         """Close a block, saying whether its runs may have drawn a random number."""
-        self._ends.append((len(self.returns), random))
+        self._ends.append((len(self._seeds), random))
 
     def _layers(self, raw: np.ndarray, collected: np.ndarray, clip: np.ndarray) -> np.ndarray:
         """What each run collected, and the worst and the best that it could have come to."""
@@ -52,28 +54,27 @@ class Runs:
         best = np.minimum(best, np.maximum(collected, target.bounds[1]))
         return np.stack([collected, worst, best], axis=1)
 
-    def rows(self, task: Task, label: Callable[[int], str]) -> np.ndarray:
-        """A row for each block. A return that is no number or out of bounds is an error."""
+    def played(self, task: Task, label: Callable[[int], str]) -> Played:
+        """The task's outcome. A return that is no number or out of bounds is an error."""
         target, d = self.target, len(self.target.objectives)
         ends, random = np.array(self._ends).T
         runs = np.diff(ends, prepend=0)
         starts, block_of = ends - runs, np.repeat(np.arange(len(runs)), runs)
-        raw, (low, high) = np.array(self.returns, dtype=float), widened(target.bounds)
-        clip = np.array(target.clip or [(-np.inf, np.inf)] * d) * signs(target.objectives)[:, None]
-        clip = np.sort(clip).T
-        finite = np.isfinite(raw)
+        returns, undiscounted, steps, _ = zip(*self._episodes, strict=True)
+        raw, (low, high) = np.array(returns, dtype=float), widened(target.bounds)
+        clip, finite = clip_ranges(target), np.isfinite(raw)
         for k in target.model.must_reach if target.model else ():
             lost = [ended and most[k] == np.inf for _, most, _, ended in self._outlooks]
             raw[lost, k] = target.objectives[k].sign * np.inf
         collected = np.where(finite, np.clip(raw, *clip), raw)
         wrong = ~((collected >= low) & (collected <= high) & finite)
-        for row, k in np.argwhere(wrong)[:1]:
-            b = block_of[row]
-            run = task.firsts[b] + row - starts[b]
-            raise bad_return(target.objectives, k, collected[row, k], label(task.which[b]), run)
+        if wrong.any():
+            row, k = np.argwhere(wrong)[0]
+            cause, which = bad_return(target.objectives[k], collected[row, k]), task.which[block_of]
+            raise in_episode(cause, label(which[row]), int(which[row]), self._seeds[row])
         tally, values = Tally.empty(len(runs), d), collected[:, None]
         tally.data[:, RUNS], tally.data[:, RANDOM] = runs, runs * random
-        counts = {STEPS: self._steps, CLIPPED: (collected != raw).any(axis=1)}
+        counts = {STEPS: steps, CLIPPED: (collected != raw).any(axis=1)}
         if self._open_ended:
             values = self._layers(raw, collected, clip)
             values = np.where(np.isinf(collected[:, None]), np.sign(values) * HUGE, values)
@@ -88,4 +89,10 @@ class Runs:
             tally.m2[:] = np.add.reduceat((gaps - shift[block_of]) ** 2, starts)
         tally.least[:] = np.minimum.reduceat(collected, starts)
         tally.greatest[:] = np.maximum.reduceat(collected, starts)
-        return tally.data
+        if not task.keep:
+            return Played(tally.data, None, self.recordings)
+        plain = raw if target.gamma == 1 else np.array(undiscounted, dtype=float)
+        in_own_units = (x * signs(target.objectives) + 0.0 for x in (raw, plain))
+        seeds = np.array(self._seeds, np.uint64)
+        episodes = Episodes(block_of, seeds, np.array(steps, np.int64), *in_own_units)
+        return Played(tally.data, episodes, self.recordings)

@@ -1,63 +1,72 @@
-"""Recording episodes, so that a replay can be compared with them step by step."""
+"""Recording episodes, so that a replay can be compared with them."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 from zlib import crc32
 
 import numpy as np
+from gymnasium import spaces
 
-#: A recorder that keeps steps stops keeping them after this many, or this many bytes.
-_KEPT_STEPS, _KEPT_BYTES = 1000, 2**22
+from mo_lss.simulation.gymnasium.plain_loop import Episode
+from mo_lss.simulation.tasks import Recording
+
+#: The spaces whose actions can be recorded.
+ARRAY_SPACES = (spaces.Discrete, spaces.Box, spaces.MultiDiscrete, spaces.MultiBinary)
 
 
-def _feed(value: Any, digest: int) -> int:
+def checksum(value: Any, digest: int = 0) -> int:
+    """A checksum that goes on from `digest`, over the numbers and text in a value."""
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         return crc32(value.tobytes(), digest)
     if isinstance(value, int | float | str | bytes):
         return crc32(ascii(value).encode(), digest)
     if isinstance(value, list | tuple | Mapping):
         for item in value.values() if isinstance(value, Mapping) else value:
-            digest = _feed(item, digest)
+            digest = checksum(item, digest)
     elif hasattr(value, "tolist"):
-        return _feed(value.tolist(), digest)
+        return checksum(value.tolist(), digest)
     return digest
+
+
+def _stored_type(space: Any) -> np.dtype[Any]:
+    if isinstance(space, spaces.Discrete) and 0 <= space.start <= 256 - space.n:
+        return np.dtype(np.uint8)
+    return np.dtype(space.dtype).newbyteorder("<")
+
+
+def recorded_actions(recording: Recording, space: Any) -> Any:
+    """The actions of an episode that ran in a batch, as the environment was given them."""
+    actions = np.frombuffer(recording.actions, _stored_type(space)).reshape(-1, *space.shape)
+    return map(int, actions) if isinstance(space, spaces.Discrete) else map(np.array, actions)
 
 
 class Recorder:
     """Stands in for an environment, and sums up all that passes in a checksum.
 
-    Attributes:
-        digest: The checksum of the observations, actions, rewards and ends so far.
-        seed: The episode's seed.
-        steps: With `keep`, the first (observation, mask, action, reward) of the episode.
+    Given the action space, it also keeps the actions.
     """
 
-    def __init__(self, env: Any, digest: int = 0, *, keep: bool = False) -> None:
-        self.env, self.digest, self.seed = env, digest, 0
-        self.steps: list[tuple[Any, Any, Any, Any]] = []
-        self._room = _KEPT_BYTES if keep else 0
-
-    def _see(self, observation: Any, info: Any) -> None:
-        if self._room > 0:
-            self._seen = copy.deepcopy((observation, info.get("action_mask") if info else None))
+    def __init__(self, env: Any, space: Any = None) -> None:
+        self._env, self._digest, self._actions = env, 0, bytearray()
+        self._type = None if space is None else _stored_type(space)
 
     def reset(self, **options: Any) -> tuple[Any, Any]:
         """Start an episode."""
-        observation, info = self.env.reset(**options)
-        self.digest, self.seed = _feed(observation, self.digest), options.get("seed", 0)
-        self._see(observation, info)
+        observation, info = self._env.reset(**options)
+        self._digest = checksum(observation)
         return observation, info
 
     def step(self, action: Any) -> Any:
         """Take an action."""
-        digest, chosen = _feed(action, self.digest), copy.copy(action) if self._room > 0 else None
-        observation, reward, ended, truncated, info = outcome = self.env.step(action)
-        self.digest = _feed(reward, _feed(observation, digest)) ^ bool(ended or truncated)
-        if self._room > 0:
-            self.steps.append((*self._seen, chosen, copy.copy(reward)))
-            self._room -= max(getattr(observation, "nbytes", 0), _KEPT_BYTES // _KEPT_STEPS)
-            self._see(observation, info)
+        digest = checksum(action, self._digest)
+        if self._type is not None:
+            self._actions += np.asarray(action, self._type).tobytes()
+        observation, reward, ended, truncated, _ = outcome = self._env.step(action)
+        self._digest = checksum(reward, checksum(observation, digest)) ^ bool(ended or truncated)
         return outcome
+
+    def recording(self, which: int, seed: int, episode: Episode) -> Recording:
+        """That of the episode that has just ended."""
+        return Recording(which, seed, checksum(episode.returns, self._digest), bytes(self._actions))

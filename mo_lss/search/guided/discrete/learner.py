@@ -23,7 +23,7 @@ from mo_lss.search.guided.discrete.graph import (
 from mo_lss.search.guided.episodes import Episodes
 from mo_lss.search.guided.value_iteration import improve
 from mo_lss.simulation.checkpoints import Arrays
-from mo_lss.simulation.gymnasium.episodes import ENDLESS
+from mo_lss.simulation.gymnasium.plain_loop import ENDLESS
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import Stage, phase_key
 

@@ -13,7 +13,7 @@ from mo_lss.search.guided.discrete.graph import DEPTH, N_STATES, estimate
 from mo_lss.search.guided.discrete.learner import Learner
 from mo_lss.search.guided.value_iteration import follow, improve, over_horizon
 from mo_lss.search.pool import strategy_ids
-from mo_lss.simulation.gymnasium.episodes import ENDLESS
+from mo_lss.simulation.gymnasium.plain_loop import ENDLESS
 from mo_lss.simulation.simulator import Simulator
 
 #: Edges × steps of backward induction that are always worth it, and that are if the horizon binds.

@@ -1,26 +1,29 @@
 """From what a search found to a certified front.
 
 A search returns strategy ids as an array, or policies as a list. One that has already made their
-pilot and shared out certification's runs returns `(policies, pilot, runs)`. One that certifies as
-it goes returns a `Certified`.
+pilot and shared out certification's runs returns `(policies, pilot, runs)`. One that never ends by
+itself yields batches of ids, which `batches.py` certifies as they come. No search returns boxes.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mo_lss.certification import Boxes, certify, pilot_size, run_pilot
+from mo_lss.certification.certificate import Certificate
+from mo_lss.certification.ledger import Ledger
+from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import SimulationError
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.search.pool import cut_shares
 from mo_lss.search.queries import aimed_runs
 from mo_lss.search.settings import Settings
+from mo_lss.simulation.pilots import pilot_size, refuse_if_no_run_ends, run_pilot
+from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Policies, Simulator
-from mo_lss.statistics.tallies import CUT, STEPS, Tally
+from mo_lss.statistics.tallies import STEPS, Tally
 
 #: Where many runs go on to the horizon: the longest pilot, and the steps that a run may cost on
 #: average before its policy gets fewer runs.
@@ -32,21 +35,9 @@ class Certified:
     """Policies with their boxes, kept from `among` boxes, and entries for `Result.method`."""
 
     policies: Policies
-    boxes: Boxes
+    boxes: Certificate
     among: int
     facts: Mapping[str, int] = field(default_factory=dict)
-
-
-def refuse_if_no_run_ends(simulator: Simulator, tally: Tally) -> None:
-    """Stop if the horizon cut every run of every policy, in a problem that has none itself."""
-    if len(tally) and (tally.data[:, CUT] == tally.runs).all():
-        # A strategy without memory may circle where one that counts its steps leaves.
-        memory = ", or try --memory clock" * (simulator.view["memory"] == "none")
-        raise SimulationError(
-            f"every run of every policy was cut at the horizon of {simulator.target.horizon:,} "
-            f"steps: raise --horizon, or use a property that is decided sooner, such as one with "
-            f"a step bound (F<=100, C<=100){memory}"
-        )
 
 
 def _piloted(
@@ -60,7 +51,7 @@ def _piloted(
     return policies, pilot, ~pilot.exact * max(left // max(int((~pilot.exact).sum()), 1), 1)
 
 
-def _front(boxes: Boxes) -> np.ndarray:
+def _front(boxes: Certificate) -> np.ndarray:
     """A mask of the non-dominated low corners. Where a side is open for all, the means decide."""
     corners = np.where(np.isinf(boxes.low).all(axis=0), boxes.mean, boxes.low)
     keep = nondominated(corners)
@@ -84,9 +75,17 @@ def certified(
         runs = np.where(cut_shares(pilot) > 0, np.minimum(runs, affordable), runs).astype(np.int64)
     if settings.floors is not None and runs.any():
         pilot, runs = aimed_runs(simulator, settings, policies, pilot, int(runs.sum()))
+    each = max(settings.budget // len(policies), 1)
+    source = Sampler(simulator, policies, pilot, each)
+    runs = np.where(source.pilot.exact, 0, np.where(pilot.exact, each, runs)).astype(np.int64)
     simulator.begin("certifying", int(runs.sum()))
-    boxes = certify(simulator, policies, pilot, runs, settings.interval, math.log(settings.alpha))
-    boxed = np.flatnonzero(pilot.exact | (runs > 0))
+    ledger = Ledger(settings.alpha)
+    try:
+        boxes = certify(source, settings.interval, Fixed(runs), ledger, ledger.log_alpha)
+    except SimulationError as error:
+        error.sampled = Certified(policies, error.sampled, len(policies))
+        raise
+    boxed = np.flatnonzero(boxes.tally.runs > 0)
     rows = boxed[_front(boxes[boxed])]
     kept = policies[rows] if isinstance(policies, np.ndarray) else [policies[k] for k in rows]
     return Certified(kept, boxes[rows], len(boxed))

@@ -1,28 +1,18 @@
-"""One episode in a Gymnasium environment, with the usual mistakes named."""
+"""Policies as an episode drives them, with their action masks, and with their mistakes named."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import accumulate, repeat
-from operator import mul
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper, spaces
 
-from mo_lss.errors import InputError, SimulationError
+from mo_lss.errors import SimulationError
 from mo_lss.policies.lss import LSSPolicy, fast_player
-from mo_lss.policies.observations import goal_bits
 from mo_lss.policies.protocol import Policy, hook, takes_mask
-from mo_lss.statistics.boxes import ROUNDING
-from mo_lss.targets.target import Target
-
-#: Without a horizon, an episode this long is taken never to end.
-ENDLESS = 100_000
 
 Actor = Callable[[Any, Any], Any]
-#: The maximised return, the steps, and whether the episode ended rather than was cut.
-Episode = tuple[list[float], int, bool]
 
 
 def _into_space(space: Any, action: Any) -> Any:
@@ -165,111 +155,3 @@ class Player:
             self.observe = None
             if not isinstance(space, spaces.Discrete):
                 self.act = _refusing_masks(self.act, space)
-
-
-def as_list(reward: Any, length: int) -> list[float]:
-    """A reward of any spelling as a list of `length` floats."""
-    try:
-        vector = np.asarray(reward, dtype=float)
-    except (TypeError, ValueError):
-        raise SimulationError(f"the reward {reward!r} is not a vector of numbers") from None
-    if vector.ndim == 0:
-        raise SimulationError(
-            f"the environment gave the scalar reward {reward!r}; mo-lss needs a vector with one "
-            f"entry an objective"
-        )
-    if vector.shape != (length,):
-        found = f"length {len(vector)}" if vector.ndim == 1 else f"shape {vector.shape}"
-        raise SimulationError(f"the environment gave a reward of {found} for {length} objectives")
-    return vector.tolist()
-
-
-def endless(target: Target) -> SimulationError:
-    """The error for an episode that goes on and on."""
-    return SimulationError(
-        f"an episode of {target.name} did not end within {ENDLESS:,} steps, and there is no "
-        f"horizon: give one with --horizon"
-    )
-
-
-def failure(target: Target, error: Exception) -> Exception:
-    """What to raise for an exception from inside an episode."""
-    if isinstance(error, InputError):
-        return error
-    named = SimulationError(f"{target.name} raised {type(error).__name__}: {error}")
-    named.__cause__ = error
-    return named
-
-
-def seeded_reset(env: Any, seed: int) -> tuple[Any, Any]:
-    """Reset with a 64-bit seed, or with part of it for an environment that takes no more."""
-    try:
-        return env.reset(seed=seed)
-    except (ValueError, OverflowError, TypeError):
-        return env.reset(seed=seed >> 33)
-
-
-def _check_steps(rewards: list[float], total: list[float], target: Target) -> None:
-    """A bound taken from `reward_space` holds only if every step keeps to that space."""
-    assert target.step_checks is not None
-    for k, (low, high) in enumerate(target.step_checks):
-        paid, (floor, ceiling) = rewards[k :: len(target.step_checks)], target.objectives[k].total
-        # A return that is itself out of bounds gets a message of its own.
-        under = min(paid) < low - ROUNDING * abs(low) and total[k] >= floor
-        if under or (max(paid) > high + ROUNDING * abs(high) and total[k] <= ceiling):
-            raise SimulationError(
-                f"a step paid {min(paid) if under else max(paid):.8g} of "
-                f"{target.objectives[k].name}, outside the reward_space [{low:g}, {high:g}] that "
-                f"its bounds come from: correct that space, or declare bounds (--bounds LO:HI,…)"
-            )
-
-
-def episode_return(rewards: list[float], reached: int, target: Target) -> list[float]:
-    """The maximised return, from all steps' rewards in a row and the bits of the goals reached."""
-    length = len(target.objectives) - len(target.goals)
-    total = _sums(rewards, length, target.gamma)
-    if target.step_checks:
-        _check_steps(rewards, total, target)
-    if target.goals:
-        total += [(reached >> k & 1) * o.sign for k, o in enumerate(target.objectives[length:])]
-    return total
-
-
-def _sums(rewards: list[float], length: int, gamma: float) -> list[float]:
-    if gamma == 1:
-        return [sum(rewards[k::length]) for k in range(length)]
-    discounts = list(accumulate(repeat(gamma, len(rewards) // length - 1), mul, initial=1.0))
-    return [sum(map(mul, rewards[k::length], discounts)) for k in range(length)]
-
-
-def play(env: Any, target: Target, player: Player, seed: int | None) -> Episode:
-    """Play one episode. Without a seed, the environment's random numbers go on where they were."""
-    act, observe, step, goals = player.act, player.observe, env.step, target.goals
-    length, array = len(target.objectives) - len(goals), np.ndarray
-    shape, watched = (length,), bool(observe or goals)
-    rewards: list[float] = []
-    observation, info = env.reset() if seed is None else seeded_reset(env, seed)
-    if player.reset:
-        player.reset()
-    bits = goal_bits(goals, observation, 0) if goals else 0
-    for _ in range(target.horizon or ENDLESS):
-        action = act(observation, info.get("action_mask") if info else None)
-        observation, reward, ended, truncated, info = step(action)
-        if type(reward) is array and reward.shape == shape:
-            rewards += reward.tolist()
-        elif type(reward) is list and len(reward) == length:
-            rewards += reward
-        else:
-            rewards += as_list(reward, length)
-        if watched:
-            bits = goal_bits(goals, observation, bits)
-            if observe:
-                observe(reward)
-        if ended or truncated:
-            break
-    else:
-        if target.horizon is None:
-            raise endless(target)
-    if type(reward) is not array:  # a list may hold float32s, which would be added as such
-        rewards = list(map(float, rewards))
-    return episode_return(rewards, bits, target), len(rewards) // length, bool(ended)

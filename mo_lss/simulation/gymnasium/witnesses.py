@@ -1,0 +1,104 @@
+"""A job's very first episodes, which must still repeat after all others.
+
+They show state that no untouched start can put back, such as a file, a cache or a compiled
+simulator. If a search or a pilot has used such a leak up, all later runs agree with each other.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mo_lss.policies.hashing import GOLDEN, mix
+from mo_lss.simulation.gymnasium.job import GymnasiumJob
+from mo_lss.simulation.gymnasium.plain_loop import episode_seeds
+from mo_lss.simulation.gymnasium.replays import Replays
+from mo_lss.simulation.gymnasium.runner import Trace
+from mo_lss.simulation.tasks import EpisodeError, Recording
+
+_FEWEST = 2
+_MOST = 16
+#: There are more than the fewest only while they take under this many steps together.
+_STEPS = 1000
+
+
+class Witnesses:
+    """The first episodes, each from an untouched start.
+
+    Attributes:
+        recordings: Of those episodes.
+        mean_steps: Their mean length.
+    """
+
+    def __init__(self, job: GymnasiumJob, replays: Replays) -> None:
+        self._job, self._replays = job, replays
+        self.recordings: list[Recording] = []
+        self.mean_steps = 1.0
+        self._first: Trace
+        self._others: list[tuple[int, int]] = []
+
+    def _trace(self, which: int, seed: int) -> Trace:
+        job = self._job
+        with job.originals.untouched(seed, job.scope) as instance:
+            trace = job.trace(instance, which, seed)
+        self._replays.count(trace.episode.steps)
+        job.drawing |= trace.drawn - job.originals.held_by(which)
+        return trace
+
+    def record(self, key: int, planned: int) -> None:
+        """Play them: the more, the more runs are `planned`. They go round the policies."""
+        job, originals = self._job, self._job.originals
+        seeds = episode_seeds(np.full(_MOST, key, np.uint64), np.arange(_MOST)).tolist()
+        size = len(job.policies or ())
+        runs = [
+            (k % size if size else mix(key + k * GOLDEN) >> 32, seed)
+            for k, seed in enumerate(seeds)
+        ]
+        first = self._trace(*runs[0])
+        originals.find_fixed_draws(first.drawn)
+        if originals.fixed_draws:  # an untouched start now has a warm-up
+            originals.snapshot.restore(job.scope)
+            first = self._trace(*runs[0])
+        wanted = min(math.sqrt(planned) / 2, _STEPS / first.episode.steps)
+        self._first, self._others = first, runs[1 : max(int(wanted), _FEWEST)]
+        self.record_all_but_the_first()
+
+    def record_all_but_the_first(self) -> None:
+        """Play those that follow the very first one."""
+        job = self._job
+        others = job.originals.afresh(job.scope, lambda: [self._trace(*x) for x in self._others])
+        traces = [self._first, *others]
+        self.recordings = [trace.recording for trace in traces]
+        self.mean_steps = float(np.mean([trace.episode.steps for trace in traces]))
+
+    def played_in_a_row(self) -> list[Recording]:
+        """The same episodes in the reused instance."""
+        job, recordings = self._job, []
+        for which, seed, *_ in self.recordings:
+            try:
+                trace = job.trace(job.reused, which, seed)
+            except EpisodeError:
+                recordings.append(Recording(which, seed, -1))
+            else:
+                recordings.append(trace.recording)
+                self._replays.count(trace.episode.steps)
+        return recordings
+
+    def _first_draws_as_before(self) -> bool:
+        """Numbers that only the very first episode drew were kept, and are luck for all others."""
+        try:
+            again = self._trace(*self._first.recording[:2])
+        except EpisodeError:
+            return False
+        return (again.recording, again.positions) == (self._first.recording, self._first.positions)
+
+    def first_unrepeated(self) -> Recording | None:
+        """The first of them that does not repeat now, if any."""
+
+        def replay() -> Recording | None:
+            if not self._first_draws_as_before():
+                return self.recordings[0]
+            return next((x for x in self.recordings[1:] if not self._replays.repeats(x)), None)
+
+        return self._job.originals.afresh(self._job.scope, replay)
