@@ -132,6 +132,7 @@ class Evidence:
         ends = np.array([low, -high])[:, None], np.array([high, -low])[:, None]
         seen, aim = _sides(self.seen), np.maximum(plan.aim, 1)[:, None]
         with np.errstate(all="ignore"):
+            seen = sequential.with_doubt(seen, ends[0])
             tunings = zip((seen, sequential.with_outlier(seen, *ends)), _LOG_SHARES, strict=True)
             stakes = [
                 sequential.stakes(

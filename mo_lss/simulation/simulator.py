@@ -221,7 +221,9 @@ class Simulator(ExitStack):
                     if name and self.checkpoint.due:
                         self.checkpoint.keep(name, answer.as_arrays())
                     self.advance(int(task.counts.sum()))
-                    if time.monotonic() > self.deadline and answer.blocks < blocks.total:
+                    # A round that is complete is worth its review, even past the deadline.
+                    is_complete = request.stage is Stage.CERTIFY and answer.blocks == blocks.total
+                    if time.monotonic() > self.deadline and not is_complete:
                         raise OutOfTime
         except BatchFailed as failure:
             assert audit is not None

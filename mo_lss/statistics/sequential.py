@@ -18,12 +18,21 @@ from mo_lss.statistics.intervals import tune_bernstein
 #: The count, mean and summed squared deviations of some runs.
 Sample = tuple[Any, Any, Any]
 
+_FEW_RUNS = 8
+
 
 def with_outlier(sample: Sample, low: Any, high: Any) -> Sample:
     """The sample with one more run at the top of the range, which it may have missed."""
     n, mean, m2 = sample
     gap = np.where(np.isfinite(high), high - mean, 10 * np.maximum(mean - low, 1.0))
     return n + 1, mean + gap / (n + 1), m2 + gap**2 * n / (n + 1)
+
+
+def with_doubt(sample: Sample, low: Any) -> Sample:
+    """The sample, with one more run at the bottom if it has too few to show their spread."""
+    n, mean, m2 = sample
+    gap = np.where((n < _FEW_RUNS) & np.isfinite(low), low - mean, 0.0)
+    return n, mean + gap / (n + 1), m2 + gap**2 * n / (n + 1)
 
 
 def stakes(

@@ -94,6 +94,10 @@ def always(*actions):
     return {str(action): lambda _, action=action: action for action in actions}
 
 
+def own_runs(result):
+    return result.cost["runs"] - result.cost["audit_runs"]
+
+
 def by_label(result):
     return {point.label: point for point in (*result.points, *result.dominated)}
 
@@ -188,7 +192,8 @@ def test_a_checkpoint_resumes_to_the_same_digits_without_repeating_work(budget, 
     CLOCK.stop_at = steps + int(0.7 * steps)
     assert mo_lss.certify(Coins, always(30, 60), **options).method["interrupted"]
     resumed = mo_lss.certify(Coins, always(30, 60), **options)
-    assert numbers(resumed) == numbers(whole) and resumed.cost["runs"] == whole.cost["runs"]
+    assert numbers(resumed) == numbers(whole)
+    assert own_runs(resumed) == own_runs(whole)
     assert CLOCK.steps - CLOCK.stop_at < 0.8 * steps
     others = {"30": lambda _: 31, "60": lambda _: 60}
     for target, policies in ((Coins, others), (Arc, always(30, 60))):

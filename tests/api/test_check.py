@@ -11,7 +11,7 @@ def test_the_command_reports_on_a_good_environment(capsys):
     for words in (
         "passed the audit",
         "enemy in [-1, 0], from our table",
-        "and all agreed",
+        "replayed by a plain loop, and all agreed",
         "copies acted like the originals",
         "steps and",
     ):
@@ -20,7 +20,10 @@ def test_the_command_reports_on_a_good_environment(capsys):
 
 def test_a_repair_passes_and_is_named():
     report = mo_lss.check(habits.Coins, habits.Learns(), horizon=STEPS, workers=1)
-    assert report and "a policy keeps state" in report.findings["independence"]
+    assert (
+        report
+        and "state outlives an episode (such as policy.steps)" in report.findings["independence"]
+    )
     assert "from reward_space" in report.findings["bounds"] and "notes" not in report.findings
 
 

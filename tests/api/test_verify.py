@@ -1,4 +1,6 @@
 import dataclasses
+import json
+import os
 
 import gymnasium as gym
 import mo_gymnasium
@@ -69,3 +71,53 @@ def test_a_certificate_that_rested_on_a_wrong_reward_space_is_refuted():
     stored = dataclasses.replace(stored, objectives=(lucky, stored.objectives[1]))
     env.reward_space = gym.spaces.Box(np.float32([0, 0]), np.float32([1, 1]))
     assert not mo_lss.verify(stored, target=env, workers=1)
+
+
+def up(document, corner="pessimistic"):
+    document["points"][0][corner][0] += 1e-3
+
+
+EDITS = {
+    "does not follow from its runs": up,
+    "larger alpha": lambda document: document.update(alpha=0.01),
+    "lacks its runs": lambda document: document.pop("basis"),
+    "episodes have been changed": lambda document: document.pop("episodes"),
+    "the guarantee sound, not exact": lambda document: document.update(guarantee="exact"),
+    "the hypervolume": lambda document: document["metrics"].update(hypervolume=1e6),
+}
+
+
+@pytest.mark.parametrize("budget", [{"runs": 150}, {"precision": [4, 0.05]}])
+def test_an_edit_that_fresh_runs_would_not_show_fails(budget, tmp_path):
+    path, options = tmp_path / "r.json", {"target": Cliff(0.1), "workers": 1, "runs": 20}
+    policy = {"risky": lambda _: 1}
+    mo_lss.certify(Cliff(0.1), policy, horizon=1, workers=1, **budget).save(path)
+    text, verification = path.read_text(), mo_lss.verify(path, policies=policy, **options)
+    assert verification and verification.replayed >= 8 and not verification.rounded
+    for fault, edit in EDITS.items():
+        edit(document := json.loads(text))
+        path.write_text(json.dumps(document))
+        verification = mo_lss.verify(path, policies=policy, **options)
+        assert not verification and fault in " ".join(verification.faults)
+
+
+class Chaotic(Cliff):
+    """Pays the logistic map's 80th iterate of a random number, to which a machine adds an error."""
+
+    def step(self, action):
+        x = self.np_random.random() + float(os.environ.get("ERROR", 0))
+        for _ in range(80):
+            x = 4 * x * (1 - x)
+        return 0, np.array([0, x - float(os.environ.get("BIAS", 0)) * x]), True, False, {}
+
+
+def test_another_machines_rounding_is_allowed_for_but_a_bias_is_not(monkeypatch):
+    result = mo_lss.certify(Chaotic, lambda _: 0, horizon=1, runs=300, workers=1)
+    options = {"target": Chaotic, "workers": 1, "runs": 50}
+    with monkeypatch.context() as patch:
+        patch.setenv("ERROR", "1e-15")
+        verification = mo_lss.verify(result, **options)
+        assert verification and verification.rounded > verification.replayed / 2
+    monkeypatch.setenv("BIAS", "1e-4")
+    verification = mo_lss.verify(result, **options)
+    assert not verification.refuted and "do not repeat from their seeds" in verification.faults[0]

@@ -1,16 +1,14 @@
 """All boxes hold together in at least 1 − α of seeded trials."""
 
-import math
-
 import numpy as np
 import pytest
 from scipy import stats
 from toy_problems import Cliff, gamble, gamble_value, holds
 
 import mo_lss
-from mo_lss import certification
-from mo_lss.search import candidates, fsb, pool
-from mo_lss.statistics.boxes import confidence_boxes, log_share
+from mo_lss.search import fsb, pool
+from mo_lss.simulation.sampler import Sampler
+from mo_lss.statistics.samples import Sample
 
 ALPHA = 0.1
 EQUALS, CATASTROPHE, MIXED = [0.5], [0.995, 0.99], [0.1, 0.3, 0.45, 0.5]
@@ -60,15 +58,15 @@ def test_the_trial_exposes_certification_on_the_searchs_own_runs(monkeypatch):
         pools.append(pool.Pool(*arguments))
         return pools[-1]
 
-    def reuse(simulator, ids, *_):
-        tally, log_delta = pools[-1].tally, log_share(math.log(ALPHA), len(ids), 2)
-        setting = simulator.target.bounds, np.array([True, False])
-        return certification.Boxes(
-            tally, *confidence_boxes(tally, tally, *setting, "bernstein", log_delta)
-        )
+    def reuse(sampler, runs, first, onto, planned):
+        """The search's means and spread, as if they came from as many runs as were asked for."""
+        tally = pools[-1].tally
+        tally.m2[:] *= (runs / tally.runs)[:, None, None]
+        tally.runs[:] = runs
+        return Sample(tally, onto.offsets, None)
 
     monkeypatch.setattr(fsb, "Pool", remembered)
-    monkeypatch.setattr(candidates, "certify", reuse)
+    monkeypatch.setattr(Sampler, "draw", reuse)
     assert share_wrong(EQUALS, 40, **WINNERS_CURSE) > 5 * ALPHA
 
 
@@ -86,7 +84,7 @@ def test_alpha_is_split_over_policies_objectives_and_sides():
     policies = [lambda _: 0, lambda _: 1, lambda _: 2]
     result = mo_lss.certify(model, policies, runs=500, alpha=0.06, workers=1)
     for point in (*result.points, *result.dominated):
-        exact = stats.binomtest(round(500 * point.mean[0]), 500).proportion_ci(1 - 0.06 / 6)
+        exact = stats.binomtest(round(500 * point.mean[0]), 500).proportion_ci(1 - 0.99 * 0.06 / 6)
         assert (point.pessimistic[0], point.optimistic[0]) == pytest.approx(tuple(exact))
 
 

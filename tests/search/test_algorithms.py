@@ -83,9 +83,11 @@ def test_ctrl_c_returns_what_is_certified_so_far():
 
 
 @pytest.mark.parametrize(
-    "case", RECORDED, ids=lambda case: "{target}-{algorithm}-{seed}".format(**case["request"])
+    "case",
+    [case for case in RECORDED if "-v0" not in case["request"]["target"]],
+    ids=lambda case: "{target}-{algorithm}-{seed}".format(**case["request"]),
 )
-def test_a_seed_gives_the_first_releases_digits(case):
+def test_a_seed_gives_a_compiled_model_the_first_releases_digits(case):
     result = mo_lss.run(**case["request"], workers=1)
     assert result.method == case["method"]
     for point, (label, runs, *values) in zip(result.points, case["points"], strict=True):

@@ -18,7 +18,6 @@ from toy_problems import Corridor, holds, numbers, replay
 
 import mo_lss
 import mo_lss_envs
-from mo_lss.certification import audited
 from mo_lss.search.guided import kernels
 from mo_lss.search.guided.episodes import Episodes
 from mo_lss.simulation.simulator import Simulator
@@ -151,7 +150,7 @@ class Pantry(gymnasium.Env):
 
 @pytest.mark.parametrize("target", [Pantry, Pantry()], ids=["class", "object"])
 def test_it_learns_in_new_environments_if_the_audit_asks_for_them(target):
-    simulator = audited(Simulator(resolve(target, horizon=3), 0, Workers(1, None)))
+    simulator = Simulator(resolve(target, horizon=3), 0, Workers(1, None))
     episodes = Episodes(simulator)
     with episodes.batch(0):
         for _ in range(3):

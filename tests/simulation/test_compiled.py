@@ -56,8 +56,10 @@ def test_a_run_without_a_random_number_is_exact_and_made_once():
     assert [(p.runs, p.pessimistic, p.optimistic) for p in result.points] == [(1, (1, 0), (1, 0))]
 
 
-def test_a_return_outside_its_bounds_names_objective_policy_and_run():
-    with pytest.raises(mo_lss.SimulationError, match=r"cost is 10 in run \d+ of lss \d+, outside"):
+def test_a_return_outside_its_bounds_names_objective_policy_and_seed():
+    with pytest.raises(
+        mo_lss.SimulationError, match=r"cost is 10, outside .* of lss \d+ with seed \d+"
+    ):
         mo_lss.run(gamble([0.5]), bounds=[None, (0, 5)], **SMALL)
 
 
@@ -125,7 +127,7 @@ def test_a_loaded_policy_for_a_model_file_replays_without_being_given_masks(tmp_
 
 def clipped_tally(model, clip):
     target = dataclasses.replace(resolve(model), clip=clip)
-    return Simulator(target, 1, Workers(1, None)).simulate(np.array([7]), 4000, Stage.CERTIFY)
+    return Simulator(target, 1, Workers(1, None)).simulate(np.array([7]), 4000, Stage.PILOT)
 
 
 def test_returns_are_clamped_to_the_clip_and_such_runs_are_counted():

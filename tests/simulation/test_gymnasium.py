@@ -26,7 +26,7 @@ def test_every_environment_that_is_installed_passes_the_audit(name):
     result = mo_lss.run(name, horizon=3 if "rgb" in name else 30, **TINY)
     assert result.points and len(result.objectives) == len(env.unwrapped.reward_space.low)
     # Only the picture of minecart-rgb-v0 shows luck that is drawn once an instance.
-    assert any("each run got" in x or "replay" in x for x in result.notes) == ("rgb" in name)
+    assert any("untouched start" in x or "replay" in x for x in result.notes) == ("rgb" in name)
 
 
 @pytest.mark.parametrize("name", ["deep-sea-treasure-v0", "four-room-v0"])
@@ -104,11 +104,14 @@ def test_the_probability_of_a_goal_is_an_objective(tmp_path):
     [
         (lambda r: float(r[0]), "scalar reward"),
         (lambda r: np.r_[r, 0], "length 3 for 2 objectives"),
-        (lambda r: r * [1, np.nan], "objective_2 is NaN in run 0 of policy 0"),
+        (
+            lambda r: r * [1, np.nan],
+            r"objective_2 is NaN \(in the episode of policy 0 with seed \d+",
+        ),
         (lambda r: r + [np.inf, 0], "objective_1 is infinite"),  # noqa: RUF005
         (
             lambda r: r * 9,
-            r"objective_1 is 4.5 in run 0 of policy 0, outside its bounds \[-100, 1\]",
+            r"objective_1 is 4.5, outside its bounds \[-100, 1\]",
         ),
         (lambda r: 1 / 0, "Cliff raised ZeroDivisionError"),
     ],

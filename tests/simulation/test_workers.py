@@ -87,7 +87,7 @@ def test_a_copy_that_acts_otherwise_is_not_used():
     assert result.points[0].mean[1] == -1 and "do not act like the originals" in result.notes[0]
 
 
-@pytest.mark.parametrize("trouble", ["cannot be seeded", "cannot be sent"])
+@pytest.mark.parametrize("trouble", ["cannot be replayed", "cannot be sent"])
 def test_what_cannot_be_copied_soundly_runs_here(trouble):
     state = [12345, threading.Lock() if trouble == "cannot be sent" else None]
 

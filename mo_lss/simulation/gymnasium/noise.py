@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mo_lss.objects.generators import global_generators
 from mo_lss.objects.snapshots import Scope
 from mo_lss.simulation.gymnasium.job import GymnasiumJob
 from mo_lss.simulation.gymnasium.runner import Trace
@@ -31,7 +32,8 @@ class Wear(NamedTuple):
     Attributes:
         is_noise: Whether its returns varied as noise does.
         changed: The paths of the state that differed between the first repeat and the last.
-        kept_draws: The generators from which only the first repeat drew.
+        kept_draws: The objects' own generators from which only the first repeat drew. Such numbers
+            may be a map, whose seed the user has fixed, or a stock of noise.
     """
 
     is_noise: bool
@@ -61,7 +63,8 @@ def wear(job: GymnasiumJob, run: Recording, repeats: int, count: Callable[[int],
                 after_first = originals.snapshot_with(instance)
         changed = after_first.differences()
     drawn_later = set[str]().union(*(trace.drawn for trace in traces[1:]))
-    return Wear(_is_noise(traces), changed, traces[0].drawn - drawn_later)
+    kept = traces[0].drawn - drawn_later - global_generators().keys()
+    return Wear(_is_noise(traces), changed, {x for x in kept if "._np_random" not in x})
 
 
 def is_unseeded(

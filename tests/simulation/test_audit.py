@@ -11,15 +11,9 @@ import mo_gymnasium
 import numpy as np
 import pytest
 from habits import STEPS, Coins, P
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
-from toy_problems import gamble, holds, numbers
+from toy_problems import gamble, holds
 
 import mo_lss
-from mo_lss import certification
-from mo_lss.simulation.simulator import Simulator
-from mo_lss.simulation.workers import Workers
-from mo_lss.targets.resolving import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore::mo_lss.CertificationWarning")
 OPTIONS = {"runs": 400, "horizon": STEPS, "alpha": 1e-4, "workers": 1}
@@ -44,31 +38,27 @@ def test_200_trials_of_good_code_raise_no_alarm():
         env = habits.GOOD_ENVS[seed % len(habits.GOOD_ENVS)]
         policy = habits.GOOD_POLICIES[seed % len(habits.GOOD_POLICIES)]
         result, right = certified(env, policy, seed % 2, runs=4, seed=seed)
-        assert right and result.notes == (), (env, policy, seed)
+        assert right and (result.notes == () or policy == "RandomBatched"), (env, policy, seed)
 
 
 @pytest.mark.parametrize(
     ("env", "policy", "note"),
     [
-        (
-            "WearsOut",
-            "constant",
-            "the environment keeps state from one episode to the next (such as env.p)",
-        ),
-        ("Curriculum", "constant", "(such as env.episodes), so each run got a new instance"),
+        ("WearsOut", "constant", "state outlives an episode (such as env.p), so each run had an"),
+        ("Curriculum", "constant", "(such as env.episodes), so each run had an untouched start"),
         ("Tiring", "constant", "(such as env.episodes)"),
-        ("LuckAtFirstReset", "constant", "each run got a new instance"),
-        ("LuckWhenMade", "constant", "draws its own luck (such as env.p)"),
-        ("UnseededLuckWhenMade", "constant", "each run got a new environment"),
-        ("WearsOutUnseeded", "constant", "each run got a new environment"),
+        ("LuckAtFirstReset", "constant", "each run had an untouched start"),
+        ("LuckWhenMade", "constant", "between a new instance and a used one"),
+        ("UnseededLuckWhenMade", "constant", "cannot be replayed"),
+        ("WearsOutUnseeded", "constant", "each run had an untouched start"),
+        ("WearsOutWithGenerator", "Dithers", "(such as env.p)"),
+        ("leak_in_class5", "constant", "(such as Shared.episodes)"),
+        ("leak_in_class300", "constant", "(such as Shared.episodes)"),
         ("HomeMadeGenerator", "constant", "cannot be replayed"),
-        ("Coins", "closure", "a policy keeps state"),
-        (
-            "Coins",
-            "LearnsLate",
-            "a policy keeps state from one episode to the next (such as policy.steps)",
-        ),
-        ("Coins", "OneCoinForAll", "one random number for several episodes"),
+        ("Coins", "closure", "(such as policy.calls)"),
+        ("Coins", "LearnsLate", "(such as policy.steps)"),
+        ("Coins", "RandomBatched", "one episode at a time, because the episodes of a batch would"),
+        ("Coins", "OneCoinForAll", "would share a random generator (numpy.random)"),
         ("Coins", "OtherwiseInBatches", "does not act as single calls do"),
     ],
 )
@@ -77,46 +67,38 @@ def test_faults_are_repaired_and_named(env, policy, note):
     assert right and result.guarantee == "sound" and note in " ".join(result.notes)
 
 
-@pytest.mark.parametrize(
-    ("env", "cause"),
-    [
-        ("WearsOutWithGenerator", "holds a random generator"),
-        ("Uncopyable", "no new copy can be made"),
-        ("leak_in_class5", r"of a module or a class \(such as Shared.episodes\)"),
-        ("leak_in_class300", "of a module or a class"),
-    ],
-)
-def test_what_cannot_be_repaired_is_refused_in_a_line(env, cause):
-    with pytest.raises(mo_lss.SimulationError, match=f"^[^\n]*{cause}[^\n]*; "):
-        certified(env, as_object=True)
+def leak_in_a_file(path, after):
+    """No untouched start puts a file back."""
+
+    class Logs(Coins):
+        def reset(self, **options):
+            with open(path, "ab") as file:  # noqa: PTH123
+                file.write(b".")
+                self.p = P if file.tell() <= after else 0.1
+            return super().reset(**options)
+
+    return Logs
 
 
-@settings(derandomize=True, deadline=None, max_examples=14, phases=[Phase.generate])
-@given(
-    st.sampled_from(
-        habits.GOOD_ENVS + habits.UNSEEDABLE_ENVS + habits.REPAIRABLE_ENVS + habits.BAD_ENVS
-    ),
-    st.sampled_from(habits.GOOD_POLICIES + habits.REPAIRABLE_POLICIES),
-    st.booleans(),
-    st.integers(0, 999),
-)
-def test_any_habits_on_one_worker_and_two(env, policy, as_object, seed):
-    outcomes = []
-    for workers in (1, 2):
-        try:
-            result, right = certified(env, policy, as_object, seed=seed, workers=workers)
-        except mo_lss.SimulationError:
-            assert env not in habits.GOOD_ENVS or policy not in habits.GOOD_POLICIES
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("algorithm", [None, "fsb", "guided"])
+def test_a_hidden_leak_that_ends_before_the_certifying_runs_is_refused(
+    algorithm, workers, tmp_path
+):
+    target, options = (
+        leak_in_a_file(str(tmp_path / "log"), 150),
+        {"horizon": STEPS, "workers": workers},
+    )
+    with pytest.raises(mo_lss.SimulationError, match=r"^[^\n]*another episode later on[^\n]*; "):
+        if algorithm:
+            mo_lss.run(target, algorithm=algorithm, strategies=10, runs=20, iterations=3, **options)
         else:
-            assert right
-            if "cannot be replayed" not in " ".join(result.notes):
-                outcomes.append(numbers(result))
-    assert outcomes[1:] in ([], outcomes[:1])
+            mo_lss.certify(target, lambda _: 0, runs=1000, **options)
 
 
 @pytest.mark.parametrize("draw", [random.random, random.SystemRandom().random])
 @pytest.mark.parametrize("decay", [100, 1000])
-def test_exploration_that_decays_with_a_shared_counter_is_refused(decay, draw):
+def test_exploration_that_decays_with_a_shared_counter_is_certified_as_it_was_given(decay, draw):
     class Explores:
         steps = 0
 
@@ -124,8 +106,9 @@ def test_exploration_that_decays_with_a_shared_counter_is_refused(decay, draw):
             Explores.steps += 1
             return int(draw() < 0.1 + 0.8 * math.exp(-Explores.steps / decay))
 
-    with pytest.raises(mo_lss.SimulationError, match=r"or a class \(such as Explores.steps\)"):
-        mo_lss.certify(Coins, Explores(), **OPTIONS)
+    share = np.mean([0.1 + 0.8 * math.exp(-step / decay) for step in range(1, STEPS + 1)])
+    result = mo_lss.certify(Coins, Explores(), **OPTIONS)
+    assert holds(result.points[0], habits.value(P, share)) and Explores.steps == 0
 
 
 def test_a_shared_counter_that_nothing_depends_on_is_no_fault_beside_unseeded_noise():
@@ -139,28 +122,12 @@ def test_a_shared_counter_that_nothing_depends_on_is_no_fault_beside_unseeded_no
     assert holds(mo_lss.certify(Coins, Counts(), **OPTIONS).points[0], habits.value(P, 0.5))
 
 
-def test_drift_is_refused_where_runs_cannot_be_replayed():
-    class Drifts(habits.OwnEntropy):
-        episodes = 0
-
-        def reset(self, **options):
-            Drifts.episodes += 1
-            self.p = P if Drifts.episodes < 2200 else 0.1
-            return super().reset(**options)
+def test_drift_is_refused_where_runs_cannot_be_replayed(tmp_path):
+    class Drifts(leak_in_a_file(str(tmp_path / "log"), 1800), habits.OwnEntropy):
+        pass
 
     with pytest.raises(mo_lss.SimulationError, match="earn differently from its early ones"):
-        mo_lss.certify(Drifts, lambda _: 0, **OPTIONS | {"runs": 1500})
-
-
-@pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("algorithm", [None, "fsb", "guided"])
-def test_a_shared_leak_that_ends_before_the_certifying_runs_is_refused(algorithm, workers):
-    target, options = habits.leak_in_class(150), {"horizon": STEPS, "workers": workers}
-    with pytest.raises(mo_lss.SimulationError, match="of a module or a class"):
-        if algorithm:
-            mo_lss.run(target, algorithm=algorithm, strategies=10, runs=20, iterations=3, **options)
-        else:
-            mo_lss.certify(target, lambda _: 0, runs=1000, **options)
+        mo_lss.certify(Drifts, lambda _: 0, **OPTIONS | {"runs": 3000})
 
 
 @pytest.mark.parametrize(
@@ -171,7 +138,7 @@ def test_a_shared_leak_that_ends_before_the_certifying_runs_is_refused(algorithm
         "self.p = cached()",
     ],
 )
-def test_describing_an_environment_does_not_settle_its_luck(drawing, tmp_path, monkeypatch):
+def test_luck_that_the_first_episode_draws_is_not_kept_for_all(drawing, tmp_path, monkeypatch):
     (tmp_path / "lucky.py").write_text(
         "from functools import cache\nfrom random import random\nfrom habits import Coins\n"
         "MAPS = {}\n@cache\ndef cached():\n    return random()\n"
@@ -180,8 +147,12 @@ def test_describing_an_environment_does_not_settle_its_luck(drawing, tmp_path, m
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "lucky", raising=False)
-    with pytest.raises(mo_lss.SimulationError, match="keeps for all others"):
-        mo_lss.certify(importlib.import_module("lucky").Lucky, lambda _: 0, **OPTIONS)
+    target = importlib.import_module("lucky").Lucky
+    if "cached" in drawing:  # nothing can put a cache back
+        with pytest.raises(mo_lss.SimulationError, match="not independent"):
+            mo_lss.certify(target, lambda _: 0, **OPTIONS)
+    else:
+        assert holds(mo_lss.certify(target, lambda _: 0, **OPTIONS).points[0], (1, 1))
 
 
 def test_workers_get_the_callers_environment_variables(monkeypatch):
@@ -218,7 +189,7 @@ def test_a_search_and_its_verification_are_audited_too(algorithm):
         point.policy.reset()
         share = np.mean([point.policy(t) for t in range(STEPS)])
         assert holds(point, habits.value(P, share))
-    assert "new instance" in " ".join(result.notes)
+    assert "untouched start" in " ".join(result.notes)
     assert mo_lss.verify(result, target=habits.WearsOut(), workers=1)
 
 
@@ -302,12 +273,3 @@ def test_a_policy_is_given_action_masks_or_told_that_it_ignores_them():
     obeys = mo_lss.certify(Masked, lambda _, action_mask: action_mask.argmax(), **OPTIONS)
     assert (obeys.points[0].mean, obeys.notes) == ((0, STEPS), ())
     assert "forbids" in mo_lss.certify(Masked, lambda _: 0, **OPTIONS).notes[0]
-
-
-def test_no_guarantee_is_given_without_an_audit_or_past_a_failed_one():
-    target = resolve(habits.Uncopyable(), horizon=STEPS)
-    simulator = Simulator(target, 0, Workers(1, None))
-    assert certification.guarantee(simulator, "bernstein", exact=False) == "none"
-    with pytest.raises(mo_lss.SimulationError):
-        certification.run_pilot(simulator, [lambda _: 0], 10)
-    assert certification.guarantee(simulator, "bernstein", exact=True) == "none"

@@ -13,8 +13,7 @@ OPTIONS = {"runs": 640, "horizon": STEPS, "alpha": 1e-4, "workers": 1}
 
 
 class Counting(habits.Batched):
-    def __init__(self):
-        self.sizes = []
+    sizes = []  # noqa: RUF012  # of the class, so it is not put back as the policy's state is
 
     def act_batch(self, observations):
         self.sizes.append(len(observations))
@@ -86,7 +85,9 @@ def test_instances_that_share_their_state_do_not_run_together():
             return super().step(action)
 
     result = mo_lss.certify(Shared, habits.Batched(), **OPTIONS)
-    assert holds(result.points[0], habits.value(P, 0.5)) and "disturb each other" in result.notes[0]
+    assert (
+        holds(result.points[0], habits.value(P, 0.5)) and "one episode at a time" in result.notes[0]
+    )
 
 
 def test_a_policy_with_state_but_no_reset_batch_runs_alone():
@@ -104,8 +105,8 @@ def test_a_policy_with_state_but_no_reset_batch_runs_alone():
 def test_a_wrong_batch_is_named(answer, cause):
     policy = habits.Batched()
     policy.act_batch = lambda observations: answer(len(observations))
-    with pytest.raises(mo_lss.SimulationError, match=cause):
-        mo_lss.certify(Coins, policy, **OPTIONS)
+    result = mo_lss.certify(Coins, policy, **OPTIONS)
+    assert holds(result.points[0], habits.value(P, 0.5)) and cause in result.notes[0]
 
 
 class ResetsOnlyToResize:
@@ -188,10 +189,37 @@ def test_batches_that_stray_from_single_episodes_are_not_counted(policy, ones, w
     assert "one episode at a time" in result.notes[-1]
 
 
-def test_a_batch_that_draws_in_another_way_but_with_the_same_chances_is_kept():
-    class Mirrored(ExploresMoreInBatches):
-        def act_batch(self, observations):
-            return (np.random.random(len(observations)) > 0.9).astype(int)
+def test_rounding_that_tips_a_tie_costs_no_batches():
+    """A network's batch and single call differ in their last digits, which can tip a tie."""
 
-    result = mo_lss.certify(Noisy, Mirrored(), **OPTIONS | {"horizon": 4})
-    assert holds(result.points[0], (3.6, 0.4)) and result.notes == ()
+    class Uniform(Coins):
+        observation_space = spaces.Box(0, 1, (1,), float)
+
+        def reset(self, **options):
+            super().reset(**options)
+            return self.np_random.random(1), {}
+
+        def step(self, action):
+            return self.np_random.random(1), np.eye(2)[action], False, False, {}
+
+    class Rounds:
+        def __init__(self, error):
+            self.error = error
+
+        def __call__(self, observation):
+            return int(observation[0] > 0.5)
+
+        def act_batch(self, observations):
+            return (observations[:, 0] + self.error > 0.5).astype(int)
+
+    options = OPTIONS | {"horizon": 5000, "runs": 32}
+    tipped = mo_lss.certify(Uniform, Rounds(4e-5), **options)
+    assert tipped.notes == ()
+    assert tipped.episodes != mo_lss.certify(Uniform, Rounds(0), **options).episodes
+    assert "one episode at a time" in mo_lss.certify(Uniform, Rounds(1e-3), **options).notes[0]
+
+
+def test_an_environment_that_draws_from_numpys_global_generator_keeps_its_batches():
+    together = mo_lss.certify(habits.FromNumPy, habits.Batched(), **OPTIONS)
+    alone = mo_lss.certify(habits.FromNumPy, lambda observation: observation % 2, **OPTIONS)
+    assert together.notes == () and together.episodes == alone.episodes
