@@ -21,6 +21,7 @@ from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification import Boxes, audited, certify, pilot_size, run_pilot, starting_over
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
+from mo_lss.legacy.targets import DETAILS
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.hashing import mix
 from mo_lss.policies.observations import Goal
@@ -34,7 +35,7 @@ from mo_lss.simulation.simulator import Progress, Simulator
 from mo_lss.simulation.workers import Workers
 from mo_lss.statistics.boxes import ROUNDING
 from mo_lss.targets.resolving import rebuild, with_bounds
-from mo_lss.targets.spec import DETAILS, TargetSpec
+from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 

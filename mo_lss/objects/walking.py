@@ -75,6 +75,11 @@ def is_library(code: Any) -> bool:
     return package_of(code) in _LIBRARIES
 
 
+def is_tool(value: Any) -> bool:
+    """Whether it is an object of a package that only keeps books, such as a progress bar."""
+    return package_of(type(value)) in _TOOLS
+
+
 def is_tensor(value: Any) -> bool:
     """Whether it is one of PyTorch's. This does not import PyTorch."""
     torch = sys.modules.get("torch")
@@ -143,11 +148,12 @@ class Variable(NamedTuple):
     name: str
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
+    """The module variables and the attributes that code names."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+            yield from names_in(constant)
 
 
 def _home_of(function: FunctionType) -> Any:
@@ -170,7 +176,7 @@ def variables_of(code: Any) -> dict[str, Variable]:
             for name, value in vars(code).items()
             if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
         }
-    names, found = list(dict.fromkeys(_names_in(code.__code__))), {}
+    names, found = list(dict.fromkeys(names_in(code.__code__))), {}
     homes = [_home_of(code)]
     for home in homes:
         prefix = f"{vars(home).get('__name__', '__main__')}.".removeprefix("__main__.")
@@ -221,10 +227,11 @@ def _function_parts(function: FunctionType) -> dict[str, Any]:
     return held | {"__defaults__": function.__defaults__}
 
 
-def parts(value: Any) -> dict[str, Any]:
+def parts(value: Any, *, entries: bool = True) -> dict[str, Any]:
     """What an object holds, each part under the end of its path: `.name` or `[key]`.
 
-    The variables that code names are not among them; `variables_of` gives those.
+    The variables that code names are not among them; `variables_of` gives those. Without
+    `entries`, nor are those of a container.
     """
     named: dict[Any, Any] = {}
     if isinstance(value, type):
@@ -247,7 +254,7 @@ def parts(value: Any) -> dict[str, Any]:
         named = attributes_of(value) | {"__class__": type(value)}
     if isinstance(value, defaultdict):
         named["default_factory"] = value.default_factory
-    return {f".{name}": part for name, part in named.items()} | _entries(value)
+    return {f".{name}": part for name, part in named.items()} | (_entries(value) if entries else {})
 
 
 def _entries(value: Any) -> dict[str, Any]:
@@ -295,7 +302,7 @@ def _is_skipped(value: Any) -> bool:
         return True
     if isinstance(value, type):
         return is_library(value)
-    return package_of(type(value)) in _TOOLS
+    return is_tool(value)
 
 
 def is_plain_data(value: Any) -> bool:

@@ -24,7 +24,14 @@ def spec_of(result: Result) -> TargetSpec:
 def problems_of(results: Sequence[Result]) -> list[tuple[str, ...]]:
     """A key for each result, equal for those whose values can be compared."""
     keys = problem_keys(list(map(spec_of, results)))
-    return [(*key, objectives_text(result)) for key, result in zip(keys, results, strict=True)]
+    return [(*key, _objectives_key(result)) for key, result in zip(keys, results, strict=True)]
+
+
+def _objectives_key(result: Result) -> str:
+    """Behind a wrapper, one result may name the objectives that another of its problem numbers."""
+    if spec_of(result).wrappers:
+        return ", ".join(objective.direction for objective in result.objectives)
+    return objectives_text(result)
 
 
 def objectives_of(result: Result) -> tuple[Objective, ...]:

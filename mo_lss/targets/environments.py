@@ -7,7 +7,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,15 +15,13 @@ import gymnasium
 from gymnasium.envs.registration import load_env_creator
 
 from mo_lss.errors import InputError
-from mo_lss.policies.generators import Generators
-from mo_lss.targets import wrappers
+from mo_lss.objects.generators import undisturbed
+from mo_lss.targets import trials, wrappers
 from mo_lss.targets.bounds import Bounded, at_horizon, sources_of
-from mo_lss.targets.describing import ByName
-from mo_lss.targets.identity import own_identity, stock_identity
+from mo_lss.targets.identity import file_contents, own_identity, stock_identity
 from mo_lss.targets.known import REGISTRATIONS, Known, current_id, known_for
-from mo_lss.targets.probing import reward_length
 from mo_lss.targets.spec import TargetSpec
-from mo_lss.targets.stock import defaults_of, made_as, other_than, usual_spelling
+from mo_lss.targets.stock import ByName, defaults_of, made_as, other_than, usual_spelling
 from mo_lss.targets.target import Identity, Target
 from mo_lss_envs.catalogue import unknown
 from mo_lss_envs.model import OPEN, Objective, Range
@@ -71,7 +69,7 @@ def _step_ranges(env: Any, name: str) -> tuple[list[Range], list[str]]:
     if isinstance(space, gymnasium.spaces.Box) and len(space.shape) == 1:
         ranges = list(zip(space.low.tolist(), space.high.tolist(), strict=True))
     else:
-        ranges = [OPEN] * (getattr(owner, "reward_dim", None) or reward_length(env, name))
+        ranges = [OPEN] * (getattr(owner, "reward_dim", None) or trials.reward_length(env, name))
     cautions = []
     for layer in reversed(around[: around.index(owner)] if owner in around else around):
         kind = type(layer).__name__
@@ -113,24 +111,52 @@ def _bounded(
 
 
 def _identify(
-    env: Any, second: Any, name: str | None, arguments: ByName
+    env: Any, second: Any, name: str | None, arguments: ByName, horizon: int | None
 ) -> tuple[str, ByName, Identity]:
-    """The usual name of an environment, its arguments and the rest of its spec."""
+    """The usual name of an environment, its arguments and the rest of its spec.
+
+    `second` is another instance, or `env` itself if there is no other.
+    """
     bare, made = env.unwrapped, env.unwrapped.spec
     if stock := made_as(bare):
         usual, changed = usual_spelling(*stock, whole=True)
         entry = f"mo_gymnasium.envs.{REGISTRATIONS[usual].entry}"
         fresh = name is not None and made.entry_point == entry
-        return usual, changed, stock_identity(env, stock[1], changed, fresh=fresh)
+        identity = stock_identity(env, second, horizon, stock[1], fresh=fresh)
+        files = file_contents({key: x for key, x in stock[1].items() if key in changed})
+        return usual, changed, identity | {"attributes": {**identity["attributes"], **files}}
     module = "".join((name or "").rpartition(":")[:2])
-    return module + made.id if made else type(bare).__name__, arguments, own_identity(env, second)
+    usual = module + made.id if made else type(bare).__name__
+    return usual, arguments, own_identity(env, second, horizon)
 
 
-def identity_of(env: Any) -> tuple[Any, ...]:
-    """Equal for environments that are the same problem under the same view."""
-    name, arguments, identity = _identify(env, None, None, {})
-    spec = TargetSpec(name=name, horizon=None, arguments=arguments, **identity)
-    return spec.key, spec.views, wrappers.time_limit(env)
+def are_alike(envs: Sequence[Any]) -> bool:
+    """Whether environments are the same problem under the same view."""
+    specs = []
+    for env in envs:
+        name, arguments, identity = _identify(env, env, None, {}, None)
+        specs.append(TargetSpec(name=name, horizon=None, arguments=arguments, **identity))
+    same_limits = len(set(map(wrappers.time_limit, envs))) == 1
+    return same_limits and not any(spec.difference(specs[0], views=True) for spec in specs)
+
+
+def _objectives(spec: TargetSpec, steps: list[Range], env: Any, second: Any) -> Sequence[Objective]:
+    """With the table's names, if the rewards are still those of MO-Gymnasium's environment."""
+    numbered = [Objective(f"objective_{k + 1}", step=step) for k, step in enumerate(steps)]
+    listed = known_for(spec.name, spec.arguments)
+    if listed is None or spec.code or len(listed.totals) != len(steps):
+        return numbered
+    if spec.known:
+        return spec.named(numbered)
+    if trials.can_be_tried(env, second) and trials.passes_rewards(env, len(steps)):
+        return [Objective(name, step=step) for name, step in zip(listed.totals, steps, strict=True)]
+    return numbered
+
+
+def _cuts(env: Any, horizon: int | None, table: Known | None) -> bool:
+    """Whether episodes may go on past the horizon unless the evaluator cuts them."""
+    ends = table.horizon if table and table.ends else None
+    return horizon is not None and horizon < min(wrappers.time_limit(env), ends or math.inf)
 
 
 def environment_target(
@@ -150,25 +176,20 @@ def environment_target(
     """
     wrappers.refuse_learning(env)
     theirs = made_as(env.unwrapped) is not None
-    with Generators():
+    with undisturbed():
         second = None if theirs and name else make_env()
     shared = second is not None and second.unwrapped is env.unwrapped
+    second = env if shared or second is None else second
     given = {} if theirs else _arguments(env, arguments or {}, maker)
-    usual, given, identity = _identify(env, None if shared else second, name, given)
+    usual, given, identity = _identify(env, second, name, given, horizon)
     spec = TargetSpec(name=usual, horizon=None, arguments=given, **identity)
     steps, cautions = _step_ranges(env, spec.name)
     known = spec.known
     known = known if known and len(known.totals) == len(steps) else None
     table = known if spec.unaltered else None
     horizon = _horizon(env, horizon, table)
-    numbered = [Objective(f"objective_{k + 1}", step=step) for k, step in enumerate(steps)]
-    objectives, sources = zip(
-        *(
-            _bounded(o, table, horizon, gamma)
-            for o in (spec.named(numbered) if known else numbered)
-        ),
-        strict=True,
-    )
+    named = _objectives(spec, steps, env, second)
+    objectives, sources = zip(*(_bounded(o, table, horizon, gamma) for o in named), strict=True)
     stock = table is not None and all(map(wrappers.is_plain_view, wrappers.layers(env)))
     deterministic = stock and table is not None and table.deterministic
     # `plain` puts what JSON cannot hold between angle brackets.
@@ -181,6 +202,7 @@ def environment_target(
         objectives=objectives,
         make_env=make_env,
         action_space=env.action_space,
+        cuts=_cuts(env, horizon, table),
         arguments=spec.arguments,
         deterministic="table" if deterministic else None,
         idle_draws=table is not None and table.idle_draws,
@@ -227,6 +249,7 @@ def table_target(
         objectives=objectives,
         make_env=partial(make_by_id, name, dict(arguments), horizon),
         action_space=None,
+        cuts=False,
         arguments=changed,
         listed=not changed,
         reference_point=known.reference_point,

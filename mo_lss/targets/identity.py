@@ -1,175 +1,228 @@
-"""The code, settings and wrappers of a made environment, as a TargetSpec holds them."""
+"""The code, settings, wrappers and behaviour of a made environment, as a TargetSpec holds them.
+
+The hard part is to tell settings from the state of episodes. An attribute is a setting if it is the
+same after every reset with one seed. Where no trial can show that, the source decides.
+"""
 
 from __future__ import annotations
 
-import copy
 import math
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from mo_lss.policies.generators import Generators
-from mo_lss.targets.describing import EPISODE, ByName, Describer, digest, short
-from mo_lss.targets.probing import sparing_shared_state
+from mo_lss.objects.describing import Describer, fingerprint
+from mo_lss.objects.generators import undisturbed
+from mo_lss.objects.sources import usage_of
+from mo_lss.objects.walking import is_library
+from mo_lss.targets import trials
+from mo_lss.targets.comparing import is_exact
+from mo_lss.targets.settings import EPISODE, Settings, file_text, parameters_of, root_of
 from mo_lss.targets.stock import patches
 from mo_lss.targets.target import Identity
-from mo_lss.targets.usage import Chain, is_library, parameters_of, usage_of
-from mo_lss.targets.wrappers import (
-    keeps_rewards,
-    layers,
-    statistics,
-    time_limit,
-    views,
-    wrappers_of,
-)
+from mo_lss.targets.wrappers import keeps_rewards, layers, time_limit, views
 
-#: Whatever these methods write is state, not a setting.
-_ACTIVE = (*EPISODE, "render", "close", "seed")
-_VARIES = "<varies>"
+#: Noise that no seed controls is all but sure to show in this many rounds of trials.
+_ROUNDS = 4
 
 
-def _describer(env: Any, *more: Any) -> Describer:
-    """A describer that knows what the wrappers write to the environment below them."""
-    describer = Describer([*wrappers_of(env), env.unwrapped, *more])
-    for layer in layers(env):
-        describer.expect(usage_of(type(layer), EPISODE))
-    return describer
+class _Layer(NamedTuple):
+    """An environment or a wrapper. `state` are the paths of the attributes that are no settings."""
+
+    code: str
+    settings: dict[str, str]
+    state: set[str]
+    undescribed: list[str]
 
 
-def _agreed(one: Any, other: Any) -> Any:
-    """The parts on which two descriptions agree."""
-    if isinstance(one, dict) and isinstance(other, dict) and one.keys() == other.keys():
-        return {key: _agreed(one[key], other[key]) for key in one}
-    return one if digest(one) == digest(other) else _VARIES
+def _used(env: Any) -> set[str]:
+    """The attributes that the code of any layer reads during episodes."""
+    kinds = map(type, [*layers(env), env.unwrapped])
+    return {name for kind in kinds for name in usage_of(kind, EPISODE).attributes}
 
 
-def _own_settings(env: Any) -> tuple[ByName, list[str]]:
-    """The settings of the user's own environment, and what could not be described.
+def _own_paths(paths: Iterable[str]) -> set[str]:
+    return {path.removeprefix("self.") for path in paths if path.startswith("self.")}
 
-    They are read from a copy that has just been reset, so it does not matter what was played on it.
+
+def _surely_written(kind: type, methods: Collection[str]) -> set[str]:
+    usage = usage_of(kind, methods, surely=True)
+    return _own_paths(usage.assigned | usage.added_to)
+
+
+def _sure_state(kind: type, settings: Settings) -> set[str]:
+    """What every episode is sure to write in a layer, and in the objects that it holds."""
+    called = usage_of(kind, EPISODE, surely=True).attributes
+    paths = _surely_written(kind, EPISODE)
+    for path, held in settings.kinds.items():
+        paths |= {f"{path}.{name}" for name in _surely_written(held, called)}
+    return paths
+
+
+def _is_within(path: str, others: Collection[str]) -> bool:
+    return any(path == other or path.startswith((f"{other}.", f"{other}[")) for other in others)
+
+
+def _unequal(one: Mapping[str, str], other: Mapping[str, str]) -> set[str]:
+    return {path for path, _ in one.items() ^ other.items()}
+
+
+def _layer(kind: type, made: Settings, starts: list[tuple[int, Settings]], *, tidy: bool) -> _Layer:
+    """A layer by its settings after each trial's reset, or else as it is.
+
+    If there was no trial, or with `tidy`, all that every episode is sure to write is state too.
     """
-    bare = env.unwrapped
-    kind = type(bare)
-    usage, resetting = usage_of(kind, _ACTIVE), usage_of(kind, ["reset"])
-    stepping = usage_of(kind, ["step", "render", "close"])
-    parameters: set[Chain] = {(name,) for name in parameters_of(kind)}
-    assigned: set[Chain] = set()
-
-    def note(self: Any, name: str, value: Any) -> None:
-        assigned.add((name,))
-        kind.__setattr__(self, name, value)  # type: ignore[call-arg]
-
-    def reset() -> None:
-        assigned.clear()
-        with Generators() as generators, warnings.catch_warnings(action="ignore"):
-            generators.seed(0)
-            twin.reset(seed=0)
-
-    try:
-        twin: Any = object.__new__(type(kind.__name__, (kind,), {"__setattr__": note}))
-        vars(twin).update(copy.deepcopy(vars(bare), {id(bare): twin}), render_mode=None)
-        reset()
-        reset()
-        # What `reset` assigns only once, such as a map made on first use, is a setting.
-        once = resetting.assigned - assigned - stepping.assigned - stepping.mutated
-        keep = parameters | {chain for chain in once if len(chain) == 1 and chain[0] in usage.reads}
-        keep |= resetting.mutated - usage.assigned
-        describer = _describer(env, twin)
-        first = describer.settings(twin, usage, keep)
-        reset()
-        return _agreed(
-            first, _describer(env, twin).settings(twin, usage, keep)
-        ), describer.undescribed
-    except Exception:  # it cannot be copied, so all that `reset` assigns is left out
-        describer = _describer(env)
-        return describer.settings(
-            bare, usage, parameters - resetting.assigned
-        ), describer.undescribed
+    first, state = starts[0][1] if starts else made, set[str]()
+    by_seed = dict(starts)
+    for seed, start in starts:
+        state |= _unequal(start.texts, by_seed[seed].texts)
+    if starts:
+        # A fixed map may hold a random start. But fractions may end otherwise on another machine.
+        drawn = set().union(*(_unequal(first.texts, x.texts) for x in by_seed.values()))
+        state |= {path for path in drawn if not is_exact(first.texts.get(path, "@"))}
+    written = _sure_state(kind, first) if tidy or not starts else set()
+    state |= {path for path in first.texts if _is_within(path, written)}
+    # What the constructor was given is part of the problem, even if episodes wear it down.
+    given = parameters_of(kind) - _surely_written(kind, ["reset"])
+    state -= {name for name in given if made.texts.get(name, "") == first.texts.get(name)}
+    settings = {path: x for path, x in sorted(first.texts.items()) if path not in state}
+    return _Layer(first.code, settings, state | (written - given), first.undescribed(settings))
 
 
-def own_identity(env: Any, second: Any) -> Identity:
-    """The user's environment by its code and settings. `second` is another instance, if any."""
-    kind = type(env.unwrapped)
-    usage, describer = usage_of(kind, EPISODE), _describer(env)
-    code = digest([describer.code(kind, usage), describer.tree(patches(kind))])
-    with sparing_shared_state(kind):
-        settings, undescribed = _own_settings(env)
-    if second is not None:
-        with sparing_shared_state(kind):
-            agreed = _agreed(settings, _own_settings(second)[0])
-        varying = [x for x in settings if agreed == _VARIES or agreed[x] != settings[x]]
+def _wrapper_text(wrapper: Any, layer: _Layer) -> str:
+    """As in `StickyAction(repeat_action_probability=0.1)`. The spaces follow from the rest."""
+    parts = {
+        path.lstrip("_"): text
+        for path, text in layer.settings.items()
+        if not root_of(path).endswith("_space")
+    }
+    if not is_library(type(wrapper)):
+        parts["code"] = f"@{layer.code}"
+    if not keeps_rewards(wrapper) and time_limit(wrapper.env) < math.inf:
+        parts["time_limit"] = str(time_limit(wrapper.env))  # the wrapper may skip frames
+    return f"{type(wrapper).__name__}({', '.join(f'{k}={x}' for k, x in parts.items())})"
+
+
+def _changing(env: Any) -> list[Any]:
+    """The wrappers that change the problem."""
+    showing = views(env)
+    return [layer for layer in layers(env) if layer not in showing]
+
+
+def _settings(env: Any, used: set[str], *, with_bare: bool) -> list[Settings]:
+    """Of the wrappers that change the problem, and last of the environment itself."""
+    chosen = [*_changing(env), env.unwrapped] if with_bare else _changing(env)
+    return [Settings(layer, env, used) for layer in chosen]
+
+
+def _trials(env: Any, rounds: int, steps: int, used: set[str], *, with_bare: bool) -> list[Any]:
+    top = [*_changing(env), env.unwrapped][0]
+    return trials.play(top, rounds, steps, lambda: _settings(env, used, with_bare=with_bare))
+
+
+def view_identity(env: Any) -> Identity:
+    """The wrappers that only change how observations look."""
+    texts, undescribed = [], []
+    for view in views(env):
+        layer = _layer(type(view), Settings(view, env, _used(env)), [], tidy=True)
+        texts.append(_wrapper_text(view, layer))
+        undescribed += layer.undescribed
+    return Identity(views=tuple(texts), undescribed=tuple(undescribed))
+
+
+def _tried_identity(env: Any, second: Any, horizon: int | None, *, with_bare: bool) -> Identity:
+    """The wrappers and the behaviour, and `with_bare` the environment's own code and settings."""
+    used, instances = _used(env), [env] if second is env else [env, second]
+    made = [_settings(each, used, with_bare=with_bare) for each in instances]
+    steps = int(min(trials.STEPS, horizon or math.inf, time_limit(env)))
+    played: list[trials.Trial] = []
+    if trials.can_be_tried(env, second):
+        for each, rounds in zip(instances, (_ROUNDS, 1), strict=False):
+            played += _trials(each, rounds, steps, used, with_bare=with_bare)
+    identity, wrappers = view_identity(env), []
+    undescribed = list(identity["undescribed"])
+    for k, (settings, other) in enumerate(zip(made[0], made[-1], strict=False)):
+        part = [*_changing(env), env.unwrapped][k]
+        starts = [(trial.seed, trial.start[k]) for trial in played]
+        layer = _layer(type(part), settings, starts, tidy=part is not env.unwrapped)
+        for path in sorted(_unequal(settings.texts, other.texts) & layer.settings.keys()):
+            del layer.settings[path]
+            layer.state.add(path)
+        undescribed += layer.undescribed
         undescribed += [
-            f"{x}, which differs between instances" for x in varying if x in usage.reads
+            f"{name}, which differs between instances"
+            for name in sorted(used & set(map(root_of, _unequal(settings.texts, other.texts))))
+            if name not in _surely_written(type(part), ["reset"])
         ]
-        settings |= {x: _VARIES if agreed == _VARIES else agreed[x] for x in varying}
-    attributes = {name: short(tree) for name, tree in sorted(settings.items())}
-    return _with_wrappers(env, code, attributes, describer.undescribed + undescribed)
+        if part is env.unwrapped:
+            state = tuple(sorted(layer.state))
+            identity |= {"code": layer.code, "attributes": layer.settings, "state": state}
+        else:
+            wrappers.append(_wrapper_text(part, layer))
+    outcomes = dict.fromkeys((trial.seed, trial.summary) for trial in played)
+    repeats = len(outcomes) == len(trials.SEEDS)
+    return identity | {
+        "wrappers": tuple(wrappers),
+        "behaviour": tuple(summary for _, summary in outcomes) if repeats else (),
+        "undescribed": tuple(dict.fromkeys(undescribed)),
+    }
+
+
+def own_identity(env: Any, second: Any, horizon: int | None) -> Identity:
+    """The user's environment. `second` is another instance, or `env` if there is no other."""
+    identity = _tried_identity(env, second, horizon, with_bare=True)
+    if changed := patches(type(env.unwrapped)):
+        digest, undescribed = fingerprint([identity["code"], changed])
+        identity |= {"code": digest[:12], "undescribed": identity["undescribed"] + undescribed}
+    return identity
+
+
+def _changed_attributes(env: Any, arguments: Mapping[str, Any]) -> tuple[dict[str, str], list[str]]:
+    """Where one of MO-Gymnasium's environments differs from a new one, and what is unseen there."""
+    bare = env.unwrapped
+    kind, used = type(bare), _used(env)
+    new = object.__new__(kind)
+    # If its own arguments were changed in place and no longer work, every attribute is new.
+    with undisturbed(), warnings.catch_warnings(action="ignore"), suppress(Exception):
+        new = kind(**{name: x for name, x in arguments.items() if name != "render_mode"})
+    written = usage_of(kind, (*EPISODE, "render", "close")).written
+    state = {"data", *map(root_of, _own_paths(written))}  # MuJoCo keeps its state in `data`
+    state |= {path for path in written if "." in path and not path.startswith("self.")}
+    ours, usual = (Settings(x, around, used, state) for x, around in ((bare, env), (new, new)))
+    # An added attribute that no episode looks at changes nothing.
+    relevant = {*used, *EPISODE, *map(root_of, usual.texts), "module"}
+    paths = sorted(x for x in _unequal(ours.texts, usual.texts) if root_of(x) in relevant)
+    return {path: ours.texts.get(path, "null") for path in paths}, ours.undescribed(paths)
 
 
 def stock_identity(
-    env: Any, arguments: Mapping[str, Any], unusual: Mapping[str, Any], *, fresh: bool
+    env: Any, second: Any, horizon: int | None, arguments: Mapping[str, Any], *, fresh: bool
 ) -> Identity:
-    """One of MO-Gymnasium's environments by what was changed.
+    """One of MO-Gymnasium's environments, made with `arguments`, by what was changed.
 
-    It was made with `arguments`, of which some are `unusual`. A `fresh` one was only just made.
+    Its code is known, so only wrappers need trials. A `fresh` one was only just made.
     """
-    bare = env.unwrapped
-    kind = type(bare)
-    describer, attributes = _describer(env), {}
-    code = digest(describer.tree(changed)) if (changed := patches(kind)) else None
-    if not fresh:
-        new = object.__new__(kind)
-        # If its own arguments were changed in place and no longer work, every attribute is new.
-        with Generators(), warnings.catch_warnings(action="ignore"), suppress(Exception):
-            new = kind(**{name: x for name, x in arguments.items() if name != "render_mode"})
-        usage, reference = usage_of(kind, _ACTIVE), _describer(env, new)
-        ours, usual = describer.settings(bare, usage), reference.settings(new, usage)
-        # An added attribute that the environment never looks at changes nothing.
-        for name in sorted(usual.keys() | (ours.keys() & (usage.names | set(EPISODE)))):
-            if digest(ours.get(name)) != digest(usual.get(name)):
-                attributes[name] = short(ours.get(name))
-        describer.undescribed = [x for x in describer.undescribed if x not in reference.undescribed]
-    for name in sorted(unusual.keys() & {"config", "xml_file"}):
-        if (path := Path(arguments[name])).is_file():
-            attributes[name] = f"#{digest(path.read_bytes())}"
-    return _with_wrappers(env, code, attributes, describer.undescribed)
+    attributes, undescribed = ({}, []) if fresh else _changed_attributes(env, arguments)
+    code = None
+    if changed := patches(type(env.unwrapped)):
+        digest, unseen = Describer().describe(changed)
+        code, undescribed = digest[:12], [*undescribed, *unseen]
+    if _changing(env) or code or attributes:
+        identity = _tried_identity(env, second, horizon, with_bare=False)
+    else:
+        identity = view_identity(env)
+    undescribed += identity["undescribed"]
+    return identity | {"code": code, "attributes": attributes, "undescribed": tuple(undescribed)}
 
 
-def _with_wrappers(
-    env: Any, code: str | None, attributes: dict[str, str], undescribed: list[str]
-) -> Identity:
-    changing, showing = wrapper_texts(env, undescribed)
-    return Identity(
-        code=code,
-        attributes=attributes,
-        wrappers=changing,
-        views=showing,
-        undescribed=tuple(dict.fromkeys(undescribed)),
-    )
-
-
-def wrapper_texts(env: Any, undescribed: list[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The wrappers that change the problem, and the views, each as `Name(parameter=value, …)`."""
-    texts: dict[bool, list[str]] = {False: [], True: []}
-    showing = views(env)
-    for layer in layers(env):
-        kind, describer = type(layer), Describer([*wrappers_of(env), env.unwrapped])
-        usage = usage_of(kind, _ACTIVE)
-        keep = {(name,) for name in parameters_of(kind)} - usage_of(kind, ["reset"]).assigned
-        settings = describer.settings(layer, usage, keep, whole=statistics(layer))
-        # The spaces follow from the rest, and `env` is described by itself.
-        parts = {
-            name.lstrip("_"): short(tree)
-            for name, tree in sorted(settings.items())
-            if name != "env" and not name.endswith("_space")
-        }
-        if not is_library(kind):
-            parts["code"] = short(describer.code(kind, usage_of(kind, EPISODE)))
-        if not keeps_rewards(layer) and time_limit(layer.env) < math.inf:
-            parts["time_limit"] = str(time_limit(layer.env))  # the wrapper may skip frames
-        listed = ", ".join(f"{name}={text}" for name, text in parts.items())
-        texts[layer in showing].append(f"{kind.__name__}({listed})")
-        undescribed += describer.undescribed
-    return tuple(texts[False]), tuple(texts[True])
+def file_contents(arguments: Mapping[str, Any]) -> dict[str, str]:
+    """The content of the files that MO-Gymnasium's environments take as arguments."""
+    paths = {name: arguments.get(name) for name in ("config", "xml_file")}
+    return {
+        name: file_text(Path(path).read_bytes())
+        for name, path in paths.items()
+        if isinstance(path, str | os.PathLike) and Path(path).is_file()
+    }

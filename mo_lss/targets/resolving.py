@@ -18,8 +18,10 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike
+from mo_lss.objects.describing import fingerprint
+from mo_lss.objects.generators import undisturbed
 from mo_lss.policies.observations import Goal
-from mo_lss.targets import standard, wrappers
+from mo_lss.targets import standard, trials, wrappers
 from mo_lss.targets.bounds import (
     Bounds,
     as_ranges,
@@ -29,9 +31,8 @@ from mo_lss.targets.bounds import (
     sources_of,
     worst_point,
 )
-from mo_lss.targets.describing import Describer, describe, digest
 from mo_lss.targets.environments import environment_target, id_target, table_target
-from mo_lss.targets.identity import wrapper_texts
+from mo_lss.targets.identity import view_identity
 from mo_lss.targets.options import TARGET_OPTIONS, TargetOptions, target_options
 from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Identity, Target
@@ -94,11 +95,11 @@ def _named_model(name: str, gamma: float, options: TargetOptions) -> Target:
 
 def _content(model: Model) -> Identity:
     """A model by its code and parameters."""
-    describer = Describer()
     parts = {
         key: x for key, x in vars(model).items() if key not in ("horizon", "picture", "memory")
     }
-    return {"code": digest(describer.tree(parts)), "undescribed": tuple(describer.undescribed)}
+    digest, undescribed = fingerprint(parts)
+    return {"code": digest[:12], "undescribed": undescribed}
 
 
 def _given_model(model: Model, horizon: int | None, gamma: float) -> Target:
@@ -144,15 +145,15 @@ def _object_target(given: Any, horizon: int | None, gamma: float, arguments: Any
 def _viewed(target: Target, env: Any, make_env: Any) -> Target:
     """A model's target behind wrappers that change its observations, so it cannot run compiled."""
     wrappers.refuse_learning(env)
-    undescribed = list(target.spec.undescribed)
-    views = wrapper_texts(env, undescribed)[1]
+    viewed = view_identity(env)
+    undescribed = target.spec.undescribed + viewed["undescribed"]
     return dataclasses.replace(
         target,
         kind="object",
         model=None,
         make_env=make_env,
         shared=make_env().unwrapped is env.unwrapped,
-        identity=target.identity | {"views": views, "undescribed": tuple(undescribed)},
+        identity=target.identity | viewed | {"undescribed": undescribed},
     )
 
 
@@ -217,6 +218,16 @@ def _step_checks(target: Target) -> tuple[tuple[float, float], ...] | None:
     return checks if any(pair != OPEN for pair in checks) else None
 
 
+def _goal_identity(target: Target, goals: Sequence[Goal]) -> Identity:
+    """Goals by their code and, if some of that cannot be seen, by where they hold."""
+    digest, undescribed = fingerprint([(goal.reached, goal.direction) for goal in goals])
+    if undescribed:
+        with undisturbed():
+            space = target.make_env().observation_space
+        digest = fingerprint([digest, trials.answers([x.reached for x in goals], space)]).digest
+    return {"goal_code": digest[:12], "undescribed": target.spec.undescribed + undescribed}
+
+
 def _with_goals(target: Target, goals: Sequence[Goal]) -> Target:
     if len(goals) > MAX_GOALS or not all(
         isinstance(g, Goal) and callable(g.reached) for g in goals
@@ -236,8 +247,7 @@ def _with_goals(target: Target, goals: Sequence[Goal]) -> Target:
         reference_point=origin,
         clip=target.clip and (*target.clip, *[OPEN] * len(goals)),
         bound_sources=(*target.bound_sources, *(sources_of(o, "model", "model") for o in extra)),
-        identity=target.identity
-        | {"goal_code": digest(describe([[goal.reached, goal.direction] for goal in goals]))},
+        identity=target.identity | _goal_identity(target, goals),
     )
 
 
@@ -345,7 +355,9 @@ def rebuild(
         options["models"] = record.get("models")
     elif given is None or (stored and _takes(given, spec.arguments)):
         options["env_args"] = spec.arguments
-    return resolve(spec.name if given is None else given, **options | target_options(overrides))
+    target = resolve(spec.name if given is None else given, **options | target_options(overrides))
+    # An id is made with a TimeLimit at the horizon, which the first environment may have lacked.
+    return dataclasses.replace(target, cuts=True) if record.get("cuts") else target
 
 
 def _takes(given: Any, arguments: Mapping[str, Any]) -> bool:

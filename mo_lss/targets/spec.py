@@ -5,24 +5,26 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+from mo_lss.legacy import targets as legacy
+from mo_lss.legacy.targets import VIEWS
+from mo_lss.targets import comparing
 from mo_lss.targets.bounds import as_range
-from mo_lss.targets.describing import ByName
 from mo_lss.targets.known import KNOWN, REGISTRATIONS, Known, known_for
-from mo_lss.targets.stock import usual_spelling
+from mo_lss.targets.stock import ByName, usual_spelling
 from mo_lss.targets.wrappers import ACTION_NAMES, VIEW_NAMES
 from mo_lss_envs.model import Objective, Range
 
 #: Keys of a record's `arguments` that sum up `identity`. The first release reads only these.
 _WRAPPERS, _CHANGED = "<wrappers>", "<changed>"
 PROPERTY_SUFFIXES = (".props", ".prop", ".pctl", ".prctl")
-#: What the first release did not record of any target.
-DETAILS = frozenset({"code", "goal code", "attributes", "parameters"})
+#: Marks an `identity` whose digests are made as they are here. That of format 2 has no mark.
+_VERSION = 3
 
 
 def _text(value: Any) -> str:
@@ -58,11 +60,14 @@ class TargetSpec:
         goal_code: Identifies the goals' functions.
         attributes: The settings of the user's own environment, or the attributes of one of
             MO-Gymnasium's that were changed after it was made.
+        state: The attributes that episodes change, which are no settings.
+        behaviour: A summary of each trial episode; empty if none was played, or they do not repeat.
         wrappers: Those that change the problem, with their parameters, outermost first.
         views: Those that only change how observations look. The problem stays the same, but a
             policy or a strategy id acts differently under another view.
         undescribed: The parts that could not be described, and so may differ unnoticed.
         unrecorded: The parts that a record of the first release leaves open.
+        of_format_2: Whether its digests of code and objects are those of format 2.
     """
 
     name: str
@@ -75,10 +80,13 @@ class TargetSpec:
     code: str | None = None
     goal_code: str | None = None
     attributes: Mapping[str, str] = field(default_factory=dict)
+    state: tuple[str, ...] = ()
+    behaviour: comparing.Behaviour = ()
     wrappers: tuple[str, ...] = ()
     views: tuple[str, ...] = ()
     undescribed: tuple[str, ...] = ()
     unrecorded: frozenset[str] = frozenset()
+    of_format_2: bool = False
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> TargetSpec:
@@ -97,59 +105,58 @@ class TargetSpec:
             clip=tuple(as_range(pair, "the clip") for pair in _listed(record.get("clip"))) or None,
         )
         if not isinstance(identity := record.get("identity"), Mapping):
-            return spec._of_first_release(record.get("kind"), layers)
+            return dataclasses.replace(
+                spec,
+                wrappers=tuple(name for name in layers if name not in VIEW_NAMES),
+                views=tuple(name for name in layers if name in VIEW_NAMES),
+                unrecorded=legacy.unrecorded_in_format_1(
+                    record, arguments, is_stock=name in KNOWN, is_wrapped=bool(layers)
+                ),
+            )
         attributes = identity.get("attributes")
-        wrappers, views, undescribed = (
+        attributes = attributes if isinstance(attributes, Mapping) else {}
+        state, wrappers, views, undescribed = (
             tuple(map(str, _listed(identity.get(key))))
-            for key in ("wrappers", "views", "undescribed")
+            for key in ("state", "wrappers", "views", "undescribed")
         )
         return dataclasses.replace(
             spec,
             code=identity.get("code") and str(identity["code"]),
             goal_code=identity.get("goal_code") and str(identity["goal_code"]),
-            attributes=attributes if isinstance(attributes, Mapping) else {},
+            attributes={path: str(text) for path, text in attributes.items()},
+            state=state,
+            behaviour=comparing.as_behaviour(identity.get("behaviour")),
             wrappers=wrappers,
             views=views,
             undescribed=undescribed,
-        )
-
-    def _of_first_release(self, kind: str | None, layers: list[str]) -> TargetSpec:
-        unrecorded = {"goal code"} if self.goals else set()
-        if self.name in KNOWN:
-            unrecorded |= {"parameters"} if layers else set()
-            unrecorded |= (
-                {"attributes"} if self.arguments.keys() & {"config", "xml_file"} else set()
-            )
-        elif kind == "gymnasium":  # the wrappers that its registration adds were not listed
-            unrecorded |= DETAILS | {"wrappers", "view of observations"}
-        elif kind == "object" and not self.digest:  # nor were the arguments of a class or factory
-            unrecorded |= DETAILS | (set() if self.arguments else {"arguments"})
-        return dataclasses.replace(
-            self,
-            wrappers=tuple(name for name in layers if name not in VIEW_NAMES),
-            views=tuple(name for name in layers if name in VIEW_NAMES),
-            unrecorded=frozenset(unrecorded),
+            of_format_2="version" not in identity,
         )
 
     def record(self) -> ByName:
         """The entries of a result's `target` that `from_record` reads."""
-        changed = [*self.attributes, *["code"] * bool(self.code)] if self.name in KNOWN else []
-        summary = {_WRAPPERS: _names(self.wrappers), _CHANGED: changed}
-        identity = {
-            "code": self.code,
-            "goal_code": self.goal_code,
-            "attributes": dict(self.attributes),
-            "wrappers": list(self.wrappers),
-            "views": list(self.views),
-            "undescribed": list(self.undescribed),
-        }
+        changed = [*self.attributes, "code"] if self.code else [*self.attributes]
+        summary = {_WRAPPERS: _names(self.wrappers), _CHANGED: self.name in KNOWN and changed}
+        identity = _filled(
+            {
+                "code": self.code,
+                "goal_code": self.goal_code,
+                "attributes": dict(self.attributes),
+                "state": list(self.state),
+                "behaviour": [list(trial) for trial in self.behaviour],
+                "wrappers": list(self.wrappers),
+                "views": list(self.views),
+                "undescribed": list(self.undescribed),
+            }
+        )
+        if identity and not self.of_format_2:
+            identity["version"] = _VERSION
         clip = [[x if math.isfinite(x) else None for x in pair] for pair in self.clip or ()]
         optional = {
             "arguments": {**self.arguments, **_filled(summary)},
             "digest": self.digest,
             "goals": list(self.goals),
             "clip": clip,
-            "identity": _filled(identity),
+            "identity": identity,
         }
         return {"name": self.name, "horizon": self.horizon, "gamma": self.gamma} | _filled(optional)
 
@@ -161,7 +168,7 @@ class TargetSpec:
     @property
     def detailed(self) -> bool:
         """Whether its record holds all that today's do."""
-        return not self.unrecorded
+        return not (self.unrecorded or self.of_format_2)
 
     @property
     def unaltered(self) -> bool:
@@ -192,7 +199,7 @@ class TargetSpec:
             name = REGISTRATIONS[self.name].entry.partition(":")[2]
             horizon = None if known and known.ends and horizon == known.horizon else horizon
         elif "code" in unrecorded and self.name not in KNOWN:
-            name = re.sub(r"-v\d+$", "", str(name))
+            name = legacy.unversioned(self.name)
         elif self.code and self.name not in KNOWN:
             # The user's own environment counts by its code and settings, however it was made.
             name, arguments = None, {} if self.complete else arguments
@@ -209,37 +216,51 @@ class TargetSpec:
             "goals": self.goals,
             "goal code": self.goal_code,
             "clip": self.clip,
-            "view of observations": shown(self.views),
+            "behaviour": self.behaviour,
+            VIEWS: shown(self.views),
         }
         return {what: part for what, part in parts.items() if what not in unrecorded}
 
     @property
     def key(self) -> tuple[str, ...]:
-        """Hashable and sortable. To group results of several releases, use `problem_keys`."""
-        parts = self._parts()
-        return tuple(_text(parts[what]) for what in parts if what != "view of observations")
+        """Hashable and sortable.
+
+        Noise or rounding may give one problem several keys. To group results, use `problem_keys`.
+        """
+        return tuple(_text(part) for what, part in self._parts().items() if what != VIEWS)
+
+    def _comparable(self, other: TargetSpec) -> tuple[ByName, ByName]:
+        """The parts of both, as far as both records hold them."""
+        unrecorded = self.unrecorded | other.unrecorded
+        ours, theirs = (spec._parts(unrecorded) for spec in (self, other))
+        if "parameters" in unrecorded and "wrappers" in ours:
+            views = _names(self.views + other.views)
+            ours, theirs = (legacy.with_views_of_format_1(x, views) for x in (ours, theirs))
+        elif not unrecorded and self.of_format_2 != other.of_format_2:
+            if self.code and other.code and self.name not in KNOWN:
+                ours["name"], theirs["name"] = map(legacy.unversioned, (self.name, other.name))
+            shared = partial(legacy.shared_with_format_2, is_stock=self.name in KNOWN)
+            ours, theirs = shared(ours, theirs), shared(theirs, ours)
+        return ours, theirs
 
     def difference(self, other: TargetSpec, *, views: bool = False) -> str | None:
         """How this differs from `other`, as in `gamma 0.9, not 1`; None for the same problem.
 
         With `views`, the observations must look the same too, as they must to replay a policy.
-        A record of the first release is compared on what it holds.
+        A record of an earlier format is compared on what it holds.
         """
-        unrecorded = self.unrecorded | other.unrecorded
-        ours, theirs = (spec._parts(unrecorded) for spec in (self, other))
-        if "parameters" in unrecorded and "wrappers" in ours:
-            # The first release did not tell a user's view from a wrapper that changes the problem.
-            looks = set(_names(self.views + other.views))
-            for parts in (ours, theirs):
-                every = parts["wrappers"] + parts["view of observations"]
-                parts["wrappers"] = [name for name in every if name not in looks]
-                parts["view of observations"] = sorted(name for name in every if name in looks)
-        if not views:
-            ours.pop("view of observations", None)
-        unlike = [what for what in ours if _text(ours[what]) != _text(theirs[what])]
-        if unlike and self.name != other.name and unlike[0] in ("name", "file content"):
-            return f"name {self.name}, not {other.name}"
-        return _unlike(unlike[0], ours[unlike[0]], theirs[unlike[0]]) if unlike else None
+        ours, theirs = self._comparable(other)
+        for what, one in ours.items():
+            two = theirs[what]
+            if what == "attributes":
+                paths = comparing.unlike_settings(one, two, self.state + other.state)
+                one, two = ({k: x for k, x in each.items() if k in paths} for each in (one, two))
+            if (what == VIEWS and not views) or _are_alike(what, one, two):
+                continue
+            if self.name != other.name and what in ("name", "file content"):
+                return f"name {self.name}, not {other.name}"
+            return _unlike(what, one, two)
+        return None
 
     def same_problem(self, other: TargetSpec) -> bool:
         """Whether values on the two can be compared."""
@@ -261,21 +282,38 @@ class TargetSpec:
 def problem_keys(specs: Sequence[TargetSpec]) -> list[tuple[str, ...]]:
     """A key for each spec, equal for those that belong in one table.
 
-    A record of the first release takes the key of the one detailed problem that it fits.
+    A spec takes the key of the one problem that it fits, among those that are recorded as fully.
     """
     keys = [spec.key for spec in specs]
-    pairs = list(zip(keys, specs, strict=True))
-    detailed = {key: spec for key, spec in pairs if spec.detailed}
+    distinct = dict(zip(keys, specs, strict=True))
+
+    def vagueness(key: tuple[str, ...]) -> tuple[Any, ...]:
+        spec = distinct[key]
+        return bool(spec.unrecorded), spec.of_format_2, not spec.behaviour, len(spec.state), key
+
+    problems: list[tuple[str, ...]] = []
     joined = {}
-    for key, old in {key: spec for key, spec in pairs if key not in detailed}.items():
-        fits = [other for other, spec in detailed.items() if spec.same_problem(old)]
+    for key in sorted(distinct, key=vagueness):
+        fits = [other for other in problems if distinct[other].same_problem(distinct[key])]
         joined[key] = fits[0] if len(fits) == 1 else key
-    return [joined.get(key, key) for key in keys]
+        if not fits and not distinct[key].unrecorded:
+            problems.append(key)
+    return [joined[key] for key in keys]
+
+
+def _are_alike(what: str, one: Any, two: Any) -> bool:
+    if what == "behaviour":
+        return comparing.same_behaviour(one, two)
+    if what in ("wrappers", VIEWS):
+        return comparing.same_wrappers(one, two)
+    return _text(one) == _text(two)
 
 
 def _unlike(what: str, one: Any, two: Any) -> str:
     if what in ("file content", "code", "goal code"):
         return f"other {what}"
+    if what == "behaviour":
+        return "other episodes from the same seeds"
     if isinstance(one, Mapping):
         what = min(k for k in {*one, *two} if _text([one.get(k, ...)]) != _text([two.get(k, ...)]))
         one, two = one.get(what, "as by default"), two.get(what, "as by default")

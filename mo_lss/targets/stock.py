@@ -12,15 +12,16 @@ import sys
 import warnings
 from collections.abc import Mapping
 from functools import cache
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from mo_lss.targets.describing import ByName, describe
+from mo_lss.objects.describing import Describer
 from mo_lss.targets.known import REGISTRATIONS, current_id
-from mo_lss.targets.usage import functions_of
 
+#: Arguments or attributes. Which there are is up to the environment's author.
+ByName = dict[str, Any]
 #: Arguments that change only how an environment is drawn on a screen.
 _RENDERING = {
     *("render_mode", "width", "height", "camera_id", "camera_name", "default_camera_config"),
@@ -148,16 +149,7 @@ def _compare(
             continue
         if isinstance(value, type) and isinstance(original, type) and value.__module__ == module:
             _compare(vars(value), vars(original), module, changed)
-        elif functions := list(functions_of(value)):
-            if _behaviour(functions) != _behaviour(list(functions_of(original))):
-                changed[name] = functions
-        elif not name.startswith("__") and not _equal(value, original):
-            changed[name] = value
-
-
-def _behaviour(functions: list[FunctionType]) -> list[Any]:
-    return [(function.__code__, describe(function.__defaults__)) for function in functions]
-
-
-def _equal(one: Any, other: Any) -> bool:
-    return bool(describe(one) == describe(other))
+        elif callable(value) or not name.startswith(("__", "_abc_")):
+            describer = Describer()
+            if describer.describe(value).digest != describer.describe(original).digest:
+                changed[name] = value

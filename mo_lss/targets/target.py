@@ -12,6 +12,7 @@ from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.observations import Goal, Grid
 from mo_lss.targets.bounds import Sources
+from mo_lss.targets.comparing import Behaviour
 from mo_lss.targets.spec import TargetSpec
 from mo_lss_envs.model import Model, Objective, Range
 
@@ -22,6 +23,8 @@ class Identity(TypedDict, total=False):
     code: str | None
     goal_code: str | None
     attributes: Mapping[str, str]
+    state: tuple[str, ...]
+    behaviour: Behaviour
     wrappers: tuple[str, ...]
     views: tuple[str, ...]
     undescribed: tuple[str, ...]
@@ -36,6 +39,8 @@ class Target:
         kind: `"model"` or `"gymnasium"` if the name and `arguments` can build it again, and
             `"object"` if only the user's own Python objects can.
         horizon: Where episodes are truncated; None if they must end by themselves.
+        cuts: Whether the evaluator must cut episodes at `horizon`. If not, the environment ends
+            them itself, and a wrapper outside its TimeLimit may take more steps than that.
         gamma: The discount.
         objectives: With `total` the bounds of the return at this horizon and discount.
         make_env: Gives the environment, with minimised rewards negated.
@@ -68,6 +73,7 @@ class Target:
     objectives: tuple[Objective, ...]
     make_env: Callable[[], Any]
     action_space: Any
+    cuts: bool = True
     model: Model | None = None
     arguments: Mapping[str, Any] = field(default_factory=dict)
     digest: str | None = None
@@ -132,6 +138,7 @@ class Target:
             "deterministic": self.deterministic,
             "listed": self.listed,
             "masked": self.masked,
+            "cuts": self.cuts and self.kind == "gymnasium",
             "actions": actions,
         }
         return self.spec.record() | {key: x for key, x in optional.items() if x}

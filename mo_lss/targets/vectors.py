@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 
 from mo_lss.errors import InputError
-from mo_lss.targets.environments import identity_of
+from mo_lss.targets.environments import are_alike
 
 #: Vector wrappers that only keep records.
 _RECORDERS = {"RecordEpisodeStatistics", "MORecordEpisodeStatistics", "VecMonitor"}
@@ -27,6 +27,6 @@ def single(env: Any) -> Any:
         raise InputError(
             f"{kind} is a vector environment from which mo-lss cannot take a single one: {_REMEDY}"
         )
-    if len({identity_of(member) for member in env.envs}) > 1:
+    if not are_alike(env.envs):
         raise InputError(f"the environments in this {kind} differ from each other: {_REMEDY}")
     return env.envs[0]

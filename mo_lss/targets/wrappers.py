@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import copy
 import math
-import re
 from typing import Any
 
 import gymnasium
 from gymnasium import wrappers
 
 from mo_lss.errors import InputError
-from mo_lss.targets.describing import attributes_of, describe
-from mo_lss.targets.probing import first_steps
-from mo_lss.targets.usage import is_library, usage_of
+from mo_lss.objects.sources import usage_of
+from mo_lss.objects.walking import is_library
 
 _TRANSPARENT = {
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker"),
@@ -37,9 +34,6 @@ ACTION_NAMES = {
     "DiscretizeAction",
 }
 _METHODS = ("step", "reset", "observation", "action", "reward", "action_masks")
-_CENTRE = re.compile("mean|avg|average|^_?mu$", re.IGNORECASE)
-_SPREAD = re.compile("var|std|sigma|m2", re.IGNORECASE)
-_STATISTIC = re.compile(f"{_CENTRE.pattern}|{_SPREAD.pattern}|rms|running|norm|stat(s|istic)")
 
 
 def wrappers_of(env: Any) -> list[Any]:
@@ -83,7 +77,9 @@ def _is_view(layer: Any) -> bool:
     usage = usage_of(type(layer), ["observation"])
     inner = {name for below in (*wrappers_of(layer.env), layer.unwrapped) for name in vars(below)}
     own_reset = not _inherits(layer, gymnasium.ObservationWrapper, "reset")
-    return not (own_reset or usage.others & inner or {"step", "reset"} & usage.names)
+    paths = (path.rpartition(".") for path in usage.written)
+    written = {name for owner, _, name in paths if owner not in ("", "self")}
+    return not (own_reset or written & inner or {"step", "reset"} & usage.attributes)
 
 
 def views(env: Any) -> list[Any]:
@@ -111,53 +107,12 @@ def time_limit(env: Any) -> float:
     return min(limits, default=math.inf)
 
 
-def statistics(layer: Any) -> list[str]:
-    """The attributes in which a wrapper keeps statistics, such as a mean and a variance."""
-
-    def among(names: Any) -> list[str]:
-        centres, spreads = ([x for x in names if kind.search(x)] for kind in (_CENTRE, _SPREAD))
-        return centres + spreads if centres and spreads else []
-
-    own = {name: x for name, x in vars(layer).items() if name != "env" and not callable(x)}
-    if isinstance(layer, gymnasium.ObservationWrapper | gymnasium.RewardWrapper):
-        own_names = [name for name in own if _STATISTIC.search(name)]
-    else:  # In other wrappers, an attribute named like a mean is most likely just for logging.
-        own_names = among(own)
-    return own_names + [name for name, x in own.items() if among(getattr(x, "__dict__", ()))]
-
-
-def _learns(layer: Any) -> bool:
-    """Whether a wrapper's statistics change what it shows the next time, on the same episode."""
-    own = {name: x for name, x in attributes_of(layer).items() if name in vars(layer)}
-    if not (statistics(layer) or any(map(_STATISTIC.search, own))):
-        return False
-    del own["env"]
-
-    def restart() -> None:
-        vars(layer).update(copy.deepcopy(own, {id(x): x for x in inner}))
-
-    inner = [*wrappers_of(layer), layer.unwrapped]
-    try:
-        restart()
-        first, second = describe(first_steps(layer)), describe(first_steps(layer))
-        # Further runs show that the difference is not the environment's own randomness.
-        return first != second and all(
-            restart() or describe(first_steps(layer)) == first  # type: ignore[func-returns-value]
-            for _ in range(8)
-        )
-    except Exception:  # a wrapper that cannot be tried here is left to the audit
-        return False
-    finally:
-        vars(layer).update(own)
-
-
 def refuse_learning(env: Any) -> None:
-    """Refuse a wrapper that goes on updating running statistics: its episodes are not alike."""
+    """Refuse a wrapper that says that it goes on updating running statistics."""
     for layer in reversed(layers(env)):
-        flag = getattr(layer, "update_running_mean", None)
-        if flag is True or (not is_library(type(layer)) and _learns(layer)):
-            how = "set its update_running_mean = False" if flag is True else "stop its updates"
+        if getattr(layer, "update_running_mean", None) is True:
             raise InputError(
                 f"{type(layer).__name__} goes on learning from episode to episode, so no "
-                f"certificate would hold: {how} to freeze it, or evaluate without it"
+                f"certificate would hold: set its update_running_mean = False to freeze it, "
+                f"or evaluate without it"
             )

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from mo_lss.objects.describing import fingerprint
+
 OBSERVATION, STATE, CONSTANT = "observation", "state", "constant"
 #: Inputs that the policy fills by itself. Each one's name is also its role.
 MASK, REWARD, ACCRUED, STEP = "action_mask", "reward", "accrued_reward", "step"
@@ -113,11 +115,10 @@ def _contents(thing: Any) -> list[Any]:
         return list(thing.items())
     if isinstance(thing, partial):
         return [thing.func, thing.args, thing.keywords]
-    if code := getattr(thing, "__code__", None):
+    if hasattr(thing, "__code__"):
         if is_stock(thing, ("mo_lss", "torch")):
             return [thing.__qualname__]
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return [code.co_code, code.co_consts, code.co_names, cells]
+        return [fingerprint(getattr(thing, "__func__", thing)).digest]
     if hasattr(thing, "state_dict") or is_stock(type(thing), ("mo_lss",)):
         return [type(thing).__name__, vars(thing), getattr(type(thing), "forward", None)]
     return [getattr(thing, "__name__", type(thing).__name__)]
