@@ -24,6 +24,7 @@ from mo_lss.certification.ledger import Ledger
 from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
+from mo_lss.legacy.targets import DETAILS
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.hashing import mix
 from mo_lss.policies.observations import Goal
@@ -39,7 +40,7 @@ from mo_lss.simulation.simulator import Progress, Simulator
 from mo_lss.simulation.workers import Workers
 from mo_lss.statistics.boxes import ROUNDING
 from mo_lss.targets.resolving import rebuild, with_bounds
-from mo_lss.targets.spec import DETAILS, TargetSpec
+from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 
