@@ -108,6 +108,8 @@ def _same_problem(result: Result, target: Target) -> Target:
         stored = dataclasses.replace(stored, unrecorded=stored.unrecorded | DETAILS)
         if target.spec.views and target.model is None and "model" in target.bound_sources[0]:
             return _as_any_environment(target)
+    if result.episodes is not None:  # their replays allow better for another machine's rounding
+        stored = dataclasses.replace(stored, behaviour=())
     if stored.digest not in (None, target.digest):
         raise InputError(f"{target.name} has changed since the result was made")
     if difference := target.spec.difference(stored, views=True):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mo_lss.policies.lss import LSSPolicy, is_built_in
+from mo_lss.policies.lss import LSSPolicy, identity_text, is_built_in
 from mo_lss.simulation.blocks import Blocks
 from mo_lss.simulation.checkpoints import AUDIT, FORMAT, Checkpoint
 from mo_lss.simulation.dispatch import Dispatcher
@@ -100,22 +101,20 @@ class Jobs:
                 other.job.put_back()
             labels = [self.labels[id(p)] for p in listed] if listed and self.labels else None
             job = GymnasiumJob(target, strategy(0) if listed is None else None, listed, labels)
-            audit = Audit(job, self._key, self._planned)
-        name = f"{AUDIT} {len(self._running)}"
+            audit = Audit(job, self._key, self._planned, earlier)
+        hashed = (identity_text(p) for p in listed or () if isinstance(p, LSSPolicy))
+        name = f"{AUDIT} {zlib.crc32(''.join(hashed).encode()) if audit else 0}"
         running = Running(job, audit, Dispatcher(job, self._workers), name)
         if audit:
-            self._open(audit, earlier, name, checkpoint)
+            self._open(audit, name, checkpoint)
             running.remember(checkpoint)
         self._running[self._identity(policies)] = running
         return running
 
-    def _open(self, audit: Audit, earlier: list[Audit], name: str, checkpoint: Checkpoint) -> None:
+    def _open(self, audit: Audit, name: str, checkpoint: Checkpoint) -> None:
         try:
             audit.open()
             self._notes += cautions(audit)
-            if earlier:  # what was found of the environment holds for these policies too
-                audit.job.replayable = earlier[-1].job.replayable
-                audit.start_in(earlier[-1].job.way, earlier[-1].note)
             saved = checkpoint.get(name)
             if saved and not resuming.resume(audit, saved, checkpoint) and checkpoint.has_claims:
                 checkpoint.forget_claims()

@@ -91,7 +91,6 @@ class Target:
     known_deterministic: bool = False
     stock: bool = False
     shared: bool = False
-    cuts: bool = True
     identity: Identity = field(default_factory=Identity)
 
     @property

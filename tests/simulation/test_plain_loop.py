@@ -103,7 +103,7 @@ def test_any_habits_on_one_worker_and_two(installed, env, policy, as_object, is_
             continue
         assert holds(result.points[0], truth)
         if result.premise.kind == "replayed":
-            outcomes.append(numbers(result))
+            outcomes.append(result.episodes)
     assert outcomes[1:] in ([], outcomes[:1])
     if outcomes and env in SEEDED_ENVS and policy != "Dithers":
         for row in range(0, len(result.episodes), 7):
@@ -156,7 +156,9 @@ def test_anyones_loop_repeats_an_episode_from_its_seed(name, tmp_path):
 
 def test_a_compiled_run_repeats_in_the_models_environment():
     name = "deep_sea_probabilistic.5-100"
-    result = mo_lss.run(name, strategies=20, runs=5, iterations=2, gamma=0.9, clip=[(0, 900), None])
+    result = mo_lss.run(
+        name, strategies=60, runs=5, iterations=2, gamma=0.9, clip=[(0, 1500), None]
+    )
     policies, episodes = {point.label: point.policy for point in result.points}, result.episodes
     assert result.premise.kind == "construction" and len(set(episodes.steps)) > 2
     for row, seed in enumerate(episodes.seed.tolist()):

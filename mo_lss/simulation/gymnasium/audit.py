@@ -26,6 +26,7 @@ from mo_lss.simulation.gymnasium import noise
 from mo_lss.simulation.gymnasium.job import GymnasiumJob, Way
 from mo_lss.simulation.gymnasium.plain_loop import Episode, episode_seeds
 from mo_lss.simulation.gymnasium.replays import Replays
+from mo_lss.simulation.gymnasium.runner import Trace
 from mo_lss.simulation.gymnasium.witnesses import Witnesses
 from mo_lss.simulation.tasks import AuditError, EpisodeError, Recording, RunsVoid
 from mo_lss.statistics.samples import Premise
@@ -70,25 +71,28 @@ def _such_as(paths: Sequence[str]) -> str:
 class Audit:
     """Audits one job, of which about `planned` runs will be certified.
 
+    The `earlier` audits are of jobs that have played in the same environment, such as a search's.
+
     Attributes:
         note: What the user should know about the way that the runs were made, if anything.
         replays: Counts the cost.
         passed: For a checkpoint: the latest recordings that were repeated, and one of each policy.
     """
 
-    def __init__(self, job: GymnasiumJob, key: int, planned: int) -> None:
-        self.job, self._key, self.planned = job, key, planned
+    def __init__(self, job: GymnasiumJob, key: int, planned: int, earlier: Sequence[Audit]) -> None:
+        self.job, self._key, self.planned, self._earlier = job, key, planned, earlier
         self.replays = Replays(job)
         self.witnesses = Witnesses(job, self.replays)
         self.note: str | None = None
         self._unrepeated_fault: EpisodeError | None = None
+        self._early: list[Trace] = []
         self._forget_runs()
 
     def _forget_runs(self) -> None:
         self.runs = self.replayed = 0
         self.lowest_rate = 1.0
         self.passed: list[Recording] = []
-        self._drift = noise.DriftTest(self.job)
+        self._drift = noise.DriftTest(self.job, self._early, self.replays.count)
 
     @property
     def premise(self) -> Premise:
@@ -114,6 +118,10 @@ class Audit:
         """Play the witnesses, before any other episode."""
         with self.experimenting():
             self.witnesses.record(self._key, self.planned)
+        if self._earlier:  # what was found of the environment holds for these policies too
+            slowest = max(self._earlier, key=lambda x: (not x.job.replayable, x.job.way))
+            self.job.replayable = slowest.job.replayable
+            self.start_in(slowest.job.way, slowest.note)
 
     def rehearse(self) -> None:
         """Test the reused instance now, so that a search is not misled by state that it keeps."""
@@ -179,17 +187,23 @@ class Audit:
         with self.experimenting():
             return job.originals.afresh(job.scope, lambda: list(map(play, which, seeds)))
 
+    def test_witnesses(self) -> None:
+        """Slow down unless they all still repeat."""
+        with self.experimenting():
+            witness = self.witnesses.first_unrepeated() if self.job.replayable else None
+        if witness:
+            self._slow_down(witness)
+
     def review(self, blocks: Blocks, recordings: Sequence[Recording], *, here: bool) -> None:
         """Let a finished request stand, or else slow down. `here` is false if workers made it."""
         if self.job.replayable:
-            with self.experimenting():
-                witness = self.witnesses.first_unrepeated()
-            if witness:
-                self._slow_down(witness)
+            for audit in (*self._earlier, self):
+                audit.test_witnesses()
             if wrong := self.first_unrepeated(recordings[::-1]):
                 self._drop_a_shortcut(wrong, here=here)
         else:
-            self._drift.refuse_if_drifting()
+            with self.experimenting():
+                self._drift.refuse_if_drifting()
         self.lowest_rate = min(self.lowest_rate, self._rate(blocks))
         self.runs += int(blocks.runs.sum())
         self.replayed += len(recordings)
@@ -232,12 +246,15 @@ class Audit:
         """Stop reusing the instance, unless what differs is noise."""
         job, repeats, count = self.job, self.repeats, self.replays.count
         with self.experimenting():
-            wear = noise.wear(job, wrong, repeats, count)
-            could_be_noise = wear.is_noise or job.way is Way.UNTOUCHED
-            is_unseeded = could_be_noise and noise.is_unseeded(job, wrong, repeats, count)
-        if is_unseeded:
+            # Rare noise takes many repeats to show, which are spent only before a refusal.
+            is_last = job.way is Way.UNTOUCHED
+            self._early = noise.unseeded_repeats(job, wrong, repeats if is_last else 1, count)
+            wear = None if self._early else noise.wear(job, wrong, repeats, count)
+            if wear and wear.is_noise and not is_last:
+                self._early = noise.unseeded_repeats(job, wrong, repeats, count)
+        if self._early or wear is None:
             self._give_up_replays(Way.UNTOUCHED, "; each run had an untouched start")
-        if job.way is Way.UNTOUCHED:
+        if is_last:
             self._refuse(f"the same seed gives another episode later on{_such_as(wear.changed)}")
         if wear.is_noise and job.policies and hook(job.policies[wrong.which], "observe"):
             self._refuse(f"a policy learns, or is its own random generator{_such_as(wear.changed)}")

@@ -67,32 +67,44 @@ def wear(job: GymnasiumJob, run: Recording, repeats: int, count: Callable[[int],
     return Wear(_is_noise(traces), changed, {x for x in kept if "._np_random" not in x})
 
 
-def is_unseeded(
+def _untouched_repeats(
+    job: GymnasiumJob, run: Recording, count: Callable[[int], None]
+) -> list[Trace]:
+    traces = []
+    for _ in range(LEAST_REPEATS):
+        job.originals.snapshot.restore(Scope.ALL)
+        with job.originals.untouched(run.seed, Scope.ALL) as instance:
+            traces.append(job.trace(instance, run.which, run.seed))
+        count(traces[-1].episode.steps)
+    return traces
+
+
+def unseeded_repeats(
     job: GymnasiumJob, run: Recording, repeats: int, count: Callable[[int], None]
-) -> bool:
-    """Whether an episode varies as noise does, even though each repeat has an untouched start."""
+) -> list[Trace]:
+    """An episode's repeats if they vary as noise does, though each starts untouched; else none."""
     traces: list[Trace] = []
     while len(traces) < repeats:
-        job.originals.snapshot.restore(Scope.ALL)
-        for _ in range(LEAST_REPEATS):
-            with job.originals.untouched(run.seed, Scope.ALL) as instance:
-                traces.append(job.trace(instance, run.which, run.seed))
-            count(traces[-1].episode.steps)
+        traces += _untouched_repeats(job, run, count)
         digests = [trace.recording.digest for trace in traces]
         # A leak that runs its course changes the episode for good. Noise comes and goes.
         comes_back = len(set(digests)) < 1 + np.count_nonzero(np.diff(digests))
         if comes_back or len(set(digests)) > len(digests) / 2:
             returns = np.array([trace.episode.returns for trace in traces])
             is_cycle = is_periodic(digests) and len(set(digests[len(digests) // 4 :])) > 1
-            return not is_cycle and not is_patterned(returns)
-    return False
+            return [] if is_cycle or is_patterned(returns) else traces
+    return []
 
 
 class DriftTest:
-    """For runs that cannot be replayed: each policy's early runs against its late ones."""
+    """For runs that cannot be replayed: each policy's early runs against its late ones.
 
-    def __init__(self, job: GymnasiumJob) -> None:
-        self._job = job
+    A drift may be over before the certifying runs begin. So the `early` repeats of one episode,
+    which showed the noise, are tested against new ones too.
+    """
+
+    def __init__(self, job: GymnasiumJob, early: list[Trace], count: Callable[[int], None]) -> None:
+        self._job, self._early, self._count = job, early, count
         self._groups: dict[int, list[Tally]] = {}
 
     def add(self, which: int, block: Tally) -> None:
@@ -104,14 +116,25 @@ class DriftTest:
         if len(groups) == _GROUPS:
             groups[:] = [a.merged(b) for a, b in zip(groups[::2], groups[1::2], strict=True)]
 
-    def refuse_if_drifting(self) -> None:
-        """Raise an AuditError if they differ by more than chance allows."""
+    def _drifting_policy(self) -> int | None:
         for which, groups in self._groups.items():
             tally = Tally(np.vstack([group.data for group in groups]))
             span = tally.greatest.max(axis=0) - tally.least.min(axis=0)
             if drifts(tally.runs, tally.mean[:, COLLECTED], tally.m2[:, COLLECTED], span):
-                raise AuditError(
-                    f"episodes of {self._job.target.name} are not independent: the late runs of "
-                    f"{self._job.label(which)} earn differently from its early ones; restore all "
-                    f"state in reset(), and draw random numbers from its seed"
-                )
+                return which
+        if self._early:
+            run = self._early[0].recording
+            traces = self._early + _untouched_repeats(self._job, run, self._count)
+            returns = np.array([trace.episode.returns for trace in traces])
+            if drifts(np.ones(len(returns)), returns, 0 * returns, np.ptp(returns, axis=0)):
+                return run.which
+        return None
+
+    def refuse_if_drifting(self) -> None:
+        """Raise an AuditError if they differ by more than chance allows."""
+        if (which := self._drifting_policy()) is not None:
+            raise AuditError(
+                f"episodes of {self._job.target.name} are not independent: the late runs of "
+                f"{self._job.label(which)} earn differently from its early ones; restore all "
+                f"state in reset(), and draw random numbers from its seed"
+            )

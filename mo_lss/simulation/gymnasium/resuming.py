@@ -60,7 +60,7 @@ def resume(audit: Audit, saved: Arrays, checkpoint: Checkpoint) -> bool:
     audit.start_in(Way(way), saved["note"].tobytes().decode() or None)
     if wrong := audit.first_unrepeated(recordings):
         with audit.experimenting():
-            if noise.is_unseeded(job, wrong, noise.LEAST_REPEATS, audit.replays.count):
+            if noise.unseeded_repeats(job, wrong, noise.LEAST_REPEATS, audit.replays.count):
                 return False
         other = "other policies, or of another problem" if job.policies else "another problem"
         raise ResultFileError(

@@ -63,10 +63,10 @@ class Recorder:
         digest = checksum(action, self._digest)
         if self._type is not None:
             self._actions += np.asarray(action, self._type).tobytes()
-        observation, reward, ended, truncated, _ = outcome = self._env.step(action)
-        self._digest = checksum(reward, checksum(observation, digest)) ^ bool(ended or truncated)
+        outcome = self._env.step(action)
+        self._digest = checksum(outcome[1], checksum(outcome[0], digest))
         return outcome
 
     def recording(self, which: int, seed: int, episode: Episode) -> Recording:
         """That of the episode that has just ended."""
-        return Recording(which, seed, checksum(episode.returns, self._digest), bytes(self._actions))
+        return Recording(which, seed, checksum(episode, self._digest), bytes(self._actions))
