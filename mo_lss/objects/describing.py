@@ -15,6 +15,7 @@ import random
 import sys
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator
+from enum import Enum
 from functools import cached_property, partial
 from operator import methodcaller
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
@@ -47,6 +48,7 @@ _CALLABLES = (MethodType, staticmethod, classmethod, property, partial)
 _BOOKKEEPING = {"_np_random", "_np_random_seed", "_is_protocol", "_is_runtime_protocol"}
 #: The special methods that Python never writes for a class, as it writes a dataclass's `__eq__`.
 _NEVER_GENERATED = {"__call__", "__getitem__", "__next__"}
+_APART = "described apart"
 
 
 class Fingerprint(NamedTuple):
@@ -102,6 +104,10 @@ def _is_generated(name: str, member: Any) -> bool:
     return is_library(member) or source_of(member).text is None
 
 
+def _is_users_method(member: Any) -> bool:
+    return isinstance(member, FunctionType) and not is_library(member)
+
+
 def _is_named(variable: Variable, function: FunctionType, usage: Usage) -> bool:
     """The walk takes `self.size` for a use of the module's `size` too, unlike the source."""
     if vars(variable.owner) is not function.__globals__:
@@ -119,7 +125,8 @@ class Describer:
 
     Attributes:
         usage: What the users' functions that it met do, constructors' own additions aside.
-        apart: The variables of classes and modules whose data it left out, if asked to.
+        apart: The variables of classes, modules and closures whose data it left out, if asked to.
+            Each is its owner, its name and its value.
     """
 
     def __init__(
@@ -131,7 +138,7 @@ class Describer:
     ) -> None:
         """It leaves out the objects in `beside`, and whatever bears a name in `ignoring`."""
         self.usage = Usage()
-        self.apart: list[Variable] = []
+        self.apart: list[tuple[Any, str, Any]] = []
         self._beside, self._ignoring = set(map(id, beside)), {*ignoring, *_BOOKKEEPING}
         self._variables_apart = variables_apart
         self._undescribed: list[str] = []
@@ -176,7 +183,7 @@ class Describer:
         if isinstance(value, FunctionType):
             return self._function(value, held)
         if isinstance(value, _CALLABLES):
-            return type(value).__name__, held
+            return str(type(value).__name__), held
         if isinstance(value, _CONTAINERS):
             return self._container(value, held)
         if isinstance(value, os.PathLike):
@@ -187,6 +194,8 @@ class Describer:
             return "decorated", {"function": held["__wrapped__"]}
         if is_library(type(value)) and callable(value) and hasattr(value, "__name__"):
             return value.__name__, {"owner": getattr(value, "__self__", None)}
+        if package_of(type(value)) == "scipy" and held.keys() >= {"dist", "args", "kwds"}:
+            return value.dist.name, {"args": value.args, "kwds": value.kwds}  # a distribution
         if is_tensor(value) or hides_state(value):
             return self._hidden(value)
         return "object", held
@@ -227,6 +236,9 @@ class Describer:
             return _name(kind), {}
         variables = variables_of(kind).values()
         members = [x for x in variables if not _is_generated(x.name, vars(kind)[x.name])]
+        if issubclass(kind, Enum):  # each Python keeps other books on the members
+            methods = [x for x in members if _is_users_method(vars(kind)[x.name])]
+            return kind.__name__, self._values(methods, kind) | {"[]": tuple(kind)}
         return kind.__name__, self._values(members, kind) | {"__bases__": kind.__bases__}
 
     def _function(self, function: FunctionType, held: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -241,7 +253,17 @@ class Describer:
         if source.text is None:
             self._undescribed.append(f"the source of {function.__qualname__}")
         variables = [x for x in variables_of(function).values() if _is_named(x, function, usage)]
+        for name in sorted(held.keys() & function.__code__.co_freevars):
+            held[name] = self._unless_apart(function, name, held[name])
         return source.text or function.__qualname__, self._values(variables, function) | held
+
+    def _unless_apart(self, owner: Any, name: str, value: Any) -> Any:
+        if not self._variables_apart or is_code(value):
+            return value
+        is_listed = any(x is owner and other == name for x, other, _ in self.apart)
+        if not (is_listed or name in self._ignoring):
+            self.apart.append((owner, name, value))
+        return _APART
 
     def _values(self, variables: Iterable[Variable], user: Any) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -249,9 +271,9 @@ class Describer:
             name, value = variable.name, vars(variable.owner)[variable.name]
             if _is_installed_beside(value, user) or _is_installed_beside(variable.owner, user):
                 value = getattr(value, "__name__", name)
-            elif self._variables_apart and not is_code(value):
-                if name not in self._ignoring and variable not in self.apart:
-                    self.apart.append(variable)
+            else:
+                value = self._unless_apart(variable.owner, name, value)
+            if value is _APART:
                 continue
             found[name] = (found[name], value) if name in found else value
         return found

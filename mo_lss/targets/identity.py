@@ -189,11 +189,11 @@ def _changed_attributes(env: Any, arguments: Mapping[str, Any]) -> tuple[dict[st
     with undisturbed(), warnings.catch_warnings(action="ignore"), suppress(Exception):
         new = kind(**{name: x for name, x in arguments.items() if name != "render_mode"})
     written = usage_of(kind, (*EPISODE, "render", "close")).written
-    state = {"data", *map(root_of, _own_paths(written))}  # MuJoCo keeps its state in `data`
+    state = set(map(root_of, _own_paths(written))) - parameters_of(kind)
     state |= {path for path in written if "." in path and not path.startswith("self.")}
     ours, usual = (Settings(x, around, used, state) for x, around in ((bare, env), (new, new)))
     # An added attribute that no episode looks at changes nothing.
-    relevant = {*used, *EPISODE, *map(root_of, usual.texts), "module"}
+    relevant = {*used, *EPISODE, *map(root_of, usual.texts), "variable"}
     paths = sorted(x for x in _unequal(ours.texts, usual.texts) if root_of(x) in relevant)
     return {path: ours.texts.get(path, "null") for path in paths}, ours.undescribed(paths)
 

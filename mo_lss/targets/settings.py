@@ -9,6 +9,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
+from enum import Enum
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -58,6 +59,8 @@ def _as_json(value: Any, number: Callable[[Any], Any], room: Iterator[int]) -> A
         return [*value.shape, _digest((number(value).astype("<f8") + 0.0).tobytes())]
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Enum):
+        return [value.name, _as_json(value.value, number, room)]
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, Real):
@@ -66,7 +69,7 @@ def _as_json(value: Any, number: Callable[[Any], Any], room: Iterator[int]) -> A
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if type(value) is gymnasium.spaces.Box:
-        return _as_json(["Box", value.low, value.high, value.dtype.name], number, room)  # type: ignore[union-attr]
+        return _as_json(["Box", value.low, value.high, value.dtype.name], number, room)
     if type(value) is gymnasium.spaces.Discrete:
         return repr(value)
     if isinstance(value, list | tuple | deque):
@@ -110,7 +113,8 @@ def root_of(path: str) -> str:
 
 def _attributes(value: Any) -> dict[str, Any]:
     """An object's attributes, with the data that it takes from classes of the user's."""
-    kind, found = type(value), {}
+    kind = type(value)
+    found: dict[str, Any] = {}
     for base in reversed(kind.__mro__):
         if not is_library(base):
             found |= {name: x for name, x in vars(base).items() if not is_code(x)}
@@ -123,7 +127,7 @@ def _attributes(value: Any) -> dict[str, Any]:
 
 def _is_listed(value: Any) -> bool:
     """Whether an object is described attribute by attribute, since only some may be state."""
-    if is_code(value) or hides_state(value) or isinstance(value, gymnasium.Space):
+    if is_code(value) or hides_state(value) or isinstance(value, gymnasium.Space | Enum):
         return False
     is_ordinary = package_of(type(value)) in ("gymnasium", "mo_gymnasium", "argparse")
     return is_ordinary or not is_library(type(value))
@@ -163,12 +167,12 @@ class Settings:
         self._unseen = {
             k: x for k, x in self._unseen.items() if root_of(k) in ("", *used, *EPISODE)
         }
-        for owner, name in self._describer.apart:  # the list grows meanwhile
+        for owner, name, value in self._describer.apart:  # the list grows meanwhile
             if owner not in self._listed:
-                path = f"{owner.__name__ if isinstance(owner, type) else 'module'}.{name}"
+                path = f"{owner.__name__ if isinstance(owner, type) else 'variable'}.{name}"
                 while path in self.texts:
                     path += "'"
-                self._add(path, vars(owner)[name], _DEPTH)
+                self._add(path, value, _DEPTH)
 
     def undescribed(self, paths: Collection[str]) -> list[str]:
         """What could not be seen of its code, or of these paths."""
@@ -181,7 +185,8 @@ class Settings:
         return digest[:12]
 
     def _add(self, path: str, value: Any, depth: int) -> None:
-        if is_idle(value) or any(value is layer for layer in self._layers):
+        is_mujocos_state = type(value).__name__ == "MjData"
+        if is_mujocos_state or is_idle(value) or any(value is layer for layer in self._layers):
             return
         inner: dict[str, Any] = {}
         if text := data_text(value):

@@ -139,7 +139,8 @@ def passes_rewards(env: Any, count: int) -> bool:
     The environment is made to pay odd amounts, since its first real rewards are often all 0.
     """
     top, bare = layers(env)[0], env.unwrapped
-    step, paid = bare.step, []
+    step = bare.step
+    paid: list[np.ndarray] = []
 
     def paying(action: Any) -> tuple[Any, ...]:
         observation, _, *rest = step(action)

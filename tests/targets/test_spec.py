@@ -241,6 +241,15 @@ def test_a_changed_environment_loses_what_the_table_says(name, change):
     assert not spec(env).same_problem(spec(name))
 
 
+def test_a_highway_counts_by_its_configuration():
+    pytest.importorskip("highway_env")
+    env = make("mo-highway-fast-v0")
+    env.unwrapped.configure({"lanes_count": 8})
+    assert list(spec(env).attributes) == ["config"]
+    given = spec("mo-highway-fast-v0", env_args={"config": {"lanes_count": 8}})
+    assert given.arguments == {"config": {"lanes_count": 8}}
+
+
 def test_mujocos_physics_are_part_of_the_problem():
     pytest.importorskip("mujoco")
     env = make("mo-hopper-v5")
