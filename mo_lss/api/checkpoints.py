@@ -1,7 +1,7 @@
 """Opening a checkpoint, if it is of this very problem and these very policies.
 
 Names, arguments and attributes are compared here. Before any of its runs is used, the audit also
-repeats some of its episodes.
+repeats the sample of its episodes that it had replayed.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike
 from mo_lss.legacy import checkpoints as legacy
 from mo_lss.legacy.trial_runs import first_releases_behaviour
-from mo_lss.objects.describing import fingerprint
+from mo_lss.objects.describing import NO_SOURCE, fingerprint
 from mo_lss.policies.lss import identity_text
 from mo_lss.policies.protocol import Policy, is_hashed, is_ours
 from mo_lss.simulation.checkpoints import FORMAT, Checkpoint
@@ -25,25 +25,21 @@ from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Target
 
 
-def _cannot_tell(what: str) -> InputError:
-    return InputError(f"a checkpoint could not be shown to be of {what}: run without one")
-
-
 def _text_of(policy: Any) -> str:
     if is_hashed(policy):
         return identity_text(policy)
     if is_ours(policy) and hasattr(policy, "digest"):
         return str(policy.digest)
-    found = fingerprint(policy)
-    if found.undescribed:
-        raise _cannot_tell(f"these policies, because {found.undescribed[0]} cannot be described")
-    return found.digest
+    return fingerprint(policy).digest
 
 
 def _identity(target: Target, policies: Sequence[Policy] | None) -> dict[str, object]:
-    if not target.spec.complete:
-        part = f"{target.spec.undescribed[0]} of {target.name}"
-        raise _cannot_tell(f"this problem, because {part} cannot be described")
+    # Code is told apart by the episodes that it plays. A part that is not even seen is not.
+    if hidden := [part for part in target.spec.undescribed if not part.startswith(NO_SOURCE)]:
+        raise InputError(
+            f"a checkpoint could not be shown to be of this problem, because {hidden[0]} of "
+            f"{target.name} cannot be described: run without one"
+        )
     identity: dict[str, object] = {
         "target": target.record(),
         "bounds": repr([objective.total for objective in target.objectives]),

@@ -49,6 +49,8 @@ _BOOKKEEPING = {"_np_random", "_np_random_seed", "_is_protocol", "_is_runtime_pr
 #: The special methods that Python never writes for a class, as it writes a dataclass's `__eq__`.
 _NEVER_GENERATED = {"__call__", "__getitem__", "__next__"}
 _APART = "described apart"
+#: How `undescribed` starts for code from `exec` or the prompt.
+NO_SOURCE = "the source of"
 
 
 class Fingerprint(NamedTuple):
@@ -251,7 +253,7 @@ class Describer:
         is_constructor = function.__name__ == "__init__"
         self.usage |= Usage(usage.variables, usage.attributes) if is_constructor else usage
         if source.text is None:
-            self._undescribed.append(f"the source of {function.__qualname__}")
+            self._undescribed.append(f"{NO_SOURCE} {function.__qualname__}")
         variables = [x for x in variables_of(function).values() if _is_named(x, function, usage)]
         for name in sorted(held.keys() & function.__code__.co_freevars):
             held[name] = self._unless_apart(function, name, held[name])

@@ -103,7 +103,7 @@ class Snapshot:
         else:
             scope = Scope.SHARED if is_shared else Scope.OWN
         for read in readers_of(value):
-            self._save(value.__name__ if isinstance(value, type) else path, scope, read)
+            self._save(path, scope, read)
         if _is_bare_env(value):  # reset(seed=…) replaces these
             self._save(path, Scope.OWN, partial(variables, value, _SEEDING))
 

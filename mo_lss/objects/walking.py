@@ -335,7 +335,7 @@ def walk(
             if id(value) in seen or _is_skipped(value):
                 continue
             if isinstance(value, type) and not is_shared:
-                later.append((path, value))
+                later.append((value.__name__, value))
                 continue
             seen[id(value)] = value
             result.whole = len(seen) < MAX_OBJECTS

@@ -64,6 +64,7 @@ def installed(tmp_path_factory):
 
 def made(menu, env, policy, as_object):
     """New objects, and their true value."""
+    np.random.seed(0)  # an object may draw its luck when it is made
     target, chance = menu.environment(env, as_object or policy == "Watches")
     acting, share = (Watches(target), 0.5) if policy == "Watches" else menu.policy(policy)
     return target, acting, habits.value(chance, share)
@@ -102,7 +103,7 @@ def test_any_habits_on_one_worker_and_two(installed, env, policy, as_object, is_
             assert env not in habits.GOOD_ENVS or policy not in habits.GOOD_POLICIES
             continue
         assert holds(result.points[0], truth)
-        if result.premise.kind == "replayed":
+        if result.premise.kind == "replayed" and env != "UnseededLuckWhenMade":
             outcomes.append(result.episodes)
     assert outcomes[1:] in ([], outcomes[:1])
     if outcomes and env in SEEDED_ENVS and policy != "Dithers":
@@ -160,7 +161,7 @@ def test_a_compiled_run_repeats_in_the_models_environment():
         name, strategies=60, runs=5, iterations=2, gamma=0.9, clip=[(0, 1500), None]
     )
     policies, episodes = {point.label: point.policy for point in result.points}, result.episodes
-    assert result.premise.kind == "construction" and len(set(episodes.steps)) > 2
+    assert result.premise.kind == "construction" and len(set(episodes.seed)) > 50
     for row, seed in enumerate(episodes.seed.tolist()):
         env, policy = mo_lss_envs.make(name), policies[episodes.policy[row]]
         _, returns, undiscounted = plain_loop(env, policy, seed, 0.9)

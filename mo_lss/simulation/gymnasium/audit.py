@@ -45,7 +45,7 @@ _MISS = 0.05
 _MOST_REPEATS = 2000
 _REPEAT_STEPS = 50_000
 #: A checkpoint keeps this many of the latest recordings.
-_LATEST = 64
+_LATEST = 2000
 
 _ADVICE = "restore all state in reset(), and draw random numbers from its seed"
 _UNREPLAYABLE = (
@@ -207,8 +207,9 @@ class Audit:
         self.lowest_rate = min(self.lowest_rate, self._rate(blocks))
         self.runs += int(blocks.runs.sum())
         self.replayed += len(recordings)
-        of_each = {x.which: x for x in (*self.passed, *recordings) if self.job.policies}
-        self.passed = list(dict.fromkeys([*of_each.values(), *recordings[:_LATEST]]))
+        every = [*self.passed, *recordings]
+        of_each = {x.which: x for x in every if self.job.policies}
+        self.passed = list(dict.fromkeys([*of_each.values(), *every[-_LATEST:]]))
 
     def after_fault(self, error: EpisodeError, *, here: bool) -> NoReturn:
         """Raise an episode's fault if the plain loop has it too. If not, it is a difference."""
