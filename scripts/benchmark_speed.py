@@ -15,21 +15,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import mo_gymnasium
 import numpy as np
 from benchmark_networks import network_memory, network_workers, networks
+from benchmark_small_jobs import long_episodes, small_jobs
 from experiment_summary import paper_figures
 from numba import njit
 from timing import Job, Process, best_rates, timed
 
 import mo_lss
-from mo_lss.certification.audit import Audit
 from mo_lss.policies import hashing
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import Stage
@@ -71,8 +69,12 @@ def bare_loop(name: str, steps: int = 100_000) -> Job:
 
 
 def steps_of(name: str, **options: Any) -> str:
-    """The source of a run from the name to the scored result, whose value is its steps."""
-    return f"mo_lss.run({name!r}, **{ {'seed': 1, 'workers': 1} | options }).cost['steps']"
+    """The source of a run from the name to the scored result, whose value is its steps.
+
+    Those that the audit plays again do not count.
+    """
+    run = f"mo_lss.run({name!r}, **{ {'seed': 1, 'workers': 1} | options })"
+    return f"(cost := {run}.cost)['steps'] - cost.get('audit_steps', 0)"
 
 
 def whole_run(name: str, clock: Callable[[], float] = time.process_time, **options: Any) -> Job:
@@ -127,7 +129,7 @@ def compiled() -> None:
 
     def generic() -> int:
         before = simulator.steps
-        simulator.simulate(ids, 50_000, Stage.CERTIFY)
+        simulator.simulate(ids, 50_000, Stage.PILOT)
         return simulator.steps - before
 
     by_hand, ours = best_rates(
@@ -189,29 +191,10 @@ def peer(checkout: Path) -> None:
 
 
 def audit() -> None:
-    """The share of a default run's processor time that is spent in the audit."""
-    spent = []
-
-    def clocked(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any, **keywords: Any) -> Any:
-            began, before = time.process_time(), len(spent)
-            value = method(*arguments, **keywords)
-            spent[before:] = [time.process_time() - began]  # in place of the calls within it
-            return value
-
-        return call
-
-    with ExitStack() as patches:
-        for name, method in list(vars(Audit).items()):
-            if callable(method) and not name.startswith("_"):
-                patches.enter_context(patch.object(Audit, name, clocked(method)))
-        for name in ENVIRONMENTS:
-            whole_run(name, strategies=4)()  # imports are no part of either figure
-            spent.clear()
-            seconds = whole_run(name)()[1]
-            print(
-                f"{name}: the audit takes {sum(spent) / seconds:.1%} of {seconds:.1f} s", flush=True
-            )
+    """The share of a default run's steps that the audit plays."""
+    for name in ENVIRONMENTS:
+        cost = mo_lss.run(name, seed=1, workers=1).cost
+        print(f"{name}: the audit plays {cost['audit_steps'] / cost['steps']:.1%}", flush=True)
 
 
 def workers() -> None:
@@ -276,7 +259,8 @@ def instances() -> None:
 
 def main() -> None:
     """Run the parts that are asked for, or all."""
-    every = [compiled, internals, gymnasium, audit, networks, network_memory, scaling]
+    every = [compiled, internals, gymnasium, audit, small_jobs, long_episodes, networks]
+    every += [network_memory, scaling]
     every += [workers, network_workers, commands, instances]
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)

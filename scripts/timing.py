@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -41,6 +42,16 @@ def best_rates(*jobs: Job, rounds: int = 3) -> list[float]:
             steps, seconds = job()
             best[k] = max(best[k], steps / seconds)
     return best
+
+
+def best_seconds(*works: Callable[[], object]) -> list[float]:
+    """The least processor time of each piece of work."""
+
+    def once(work: Callable[[], object]) -> int:
+        work()
+        return 1
+
+    return [1 / rate for rate in best_rates(*(timed(partial(once, work)) for work in works))]
 
 
 class Process(subprocess.Popen):

@@ -164,7 +164,7 @@ def play(env: Any, target: Target, player: Player, seed: int | None) -> Episode:
             if type(reward) is array and reward.shape == shape:
                 rewards += reward.tolist()
             elif type(reward) is list and len(reward) == length:
-                rewards += map(float, reward)
+                rewards += reward
             else:
                 rewards += as_list(reward, length)
             if watched:
@@ -172,9 +172,11 @@ def play(env: Any, target: Target, player: Player, seed: int | None) -> Episode:
                 if observe:
                     observe(reward)
             if ended or truncated:
-                account.add(rewards)
-                return account.close(reached, ended)
-        account.add(rewards)
+                break
+        # A list may hold float32s, which would be added as such.
+        account.add(rewards if type(reward) is array else list(map(float, rewards)))
+        if ended or truncated:
+            return account.close(reached, ended)
     if not is_cut(target):
         raise endless(target)
     return account.close(reached, ended=False)
