@@ -119,6 +119,7 @@ def assemble(
     reference: Any,
     cost: Mapping[str, float] | None = None,
     thresholds: Sequence[Threshold] = (),
+    rivals: np.ndarray | None = None,
 ) -> Result:
     """The scored result of the work that began at `time.perf_counter()` = `began`.
 
@@ -152,5 +153,5 @@ def assemble(
         basis=basis_of(certificate, labels, episodes) if certificate.premise else None,
     )
     query = answer(result, thresholds) if thresholds else None
-    result = scored(dataclasses.replace(result, query=query), reference)
+    result = scored(dataclasses.replace(result, query=query), reference, rivals=rivals)
     return dataclasses.replace(result, cost={**_cost(simulator, began), **(cost or {})})

@@ -134,7 +134,7 @@ def certified_in_batches(
 ) -> Certified:
     """What is certified when the batches end, at the time limit or at Ctrl-C."""
     simulator.begin("sampling", None)
-    scheme, facts = _Scheme(simulator, settings), {}
+    scheme, facts = _Scheme(simulator, settings), dict[str, int]()
     try:
         with suppress(OutOfTime), simulator.time_limit(settings.own.get("time_limit")):
             for ids in itertools.islice(batches, scheme.front.batch, None):
@@ -145,4 +145,6 @@ def certified_in_batches(
     if not len(front.ids):
         simulator.notes.append("it stopped before any strategy was certified")
     among = (front.batch + 1) * settings.strategies * len(_ATTEMPTS)
-    return Certified(front.ids, front.boxes, among, {"batches": front.batch, **facts})
+    # A box is dropped only if one that is kept is sure to beat it.
+    facts = {"batches": front.batch, **facts}
+    return Certified(front.ids, front.boxes, among, facts, rivals=front.boxes.high)

@@ -32,12 +32,16 @@ _SHORT_PILOT, _STEPS_PER_RUN = 200, 300
 
 @dataclass(frozen=True)
 class Certified:
-    """Policies with their boxes, kept from `among` boxes, and entries for `Result.method`."""
+    """Policies with their boxes, kept from `among` boxes, and entries for `Result.method`.
+
+    `rivals` are the high corners of all that the search found, if each got a box.
+    """
 
     policies: Policies
     boxes: Certificate
     among: int
     facts: Mapping[str, int] = field(default_factory=dict)
+    rivals: np.ndarray | None = None
 
 
 def _piloted(
@@ -88,4 +92,5 @@ def certified(
     boxed = np.flatnonzero(boxes.tally.runs > 0)
     rows = boxed[_front(boxes[boxed])]
     kept = policies[rows] if isinstance(policies, np.ndarray) else [policies[k] for k in rows]
-    return Certified(kept, boxes[rows], len(boxed))
+    rivals = boxes.high if len(boxed) == len(boxes) else None
+    return Certified(kept, boxes[rows], len(boxed), rivals=rivals)

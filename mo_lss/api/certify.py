@@ -17,7 +17,7 @@ from mo_lss.api.claims import claimed_rows, judged
 from mo_lss.api.signatures import keywords_of
 from mo_lss.api.spending import Spending
 from mo_lss.api.waiting import Stopwatch, with_time_left
-from mo_lss.arguments import checked_alpha, checked_seed, one_of
+from mo_lss.arguments import checked_alpha, checked_seed, one_of, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
@@ -91,6 +91,7 @@ def certify(
     require: Require = None,
     name: str | None = None,
     training_seed: int | None = None,
+    training_steps: int | None = None,
     reference: Any = None,
     save_policies: PathLike | None = None,
     checkpoint: PathLike | None = None,
@@ -123,6 +124,8 @@ def certify(
         name: What leaderboards call the method.
         training_seed: The seed that the policies were trained with. Leaderboards then count the
             result as that training's, whatever `seed` evaluated it.
+        training_steps: The environment steps that they had been trained for, which says which
+            checkpoint of a training this is. By default it is what the policies say themselves.
         deterministic: Declares that neither the environment nor a policy draws random numbers.
             A policy can declare it for itself with the attribute `deterministic = True`.
 
@@ -144,7 +147,9 @@ def certify(
     if reference is not None:
         reference = read_reference(reference, target.objectives, target.record())
     warn(cautions)
-    training = max(int(getattr(policy, "training_steps", 0) or 0) for policy in policies)
+    training = max(int(getattr(policy, "training_steps", 0) or 0) for policy in policies) or None
+    if training_steps is not None:
+        training = whole_number("the training steps", training_steps, 0, 10**15)
     if save_policies is not None:
         policies = saved.save_policies(policies, labels, save_policies, target)
 
@@ -180,7 +185,7 @@ def certify(
             front=front.tolist(),
             began=began,
             reference=reference,
-            cost={"training_steps": training} if training else None,
+            cost=None if training is None else {"training_steps": training},
             thresholds=thresholds,
         )
 

@@ -82,6 +82,7 @@ def _result(
         reference=plan.reference,
         cost=cost,
         thresholds=plan.thresholds,
+        rivals=front.rivals,
     )
 
 

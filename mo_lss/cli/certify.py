@@ -48,6 +48,9 @@ def certify(
     training_seed: Annotated[
         int | None, option("S", "The seed that the policies were trained with, for leaderboards.")
     ] = None,
+    training_steps: Annotated[
+        int | None, option("N", "The steps that they were trained for: which checkpoint this is.")
+    ] = None,
     **given: Any,
 ) -> None:
     """Certify your own policies.
@@ -69,6 +72,7 @@ def certify(
             save_policies=save_policies,
             claims=claims,
             training_seed=training_seed,
+            training_steps=training_steps,
             **options,
         )
 

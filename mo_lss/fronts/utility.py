@@ -20,7 +20,8 @@ def riesz_weights(objectives: int) -> np.ndarray:
 
 
 @cache
-def _weights(objectives: int) -> np.ndarray:
+def usual_weights(objectives: int) -> np.ndarray:
+    """The same, read from a file for the usual numbers of objectives."""
     if objectives == 1:
         return np.ones((1, 1))
     stored = shipped("weights").get(str(objectives))
@@ -28,7 +29,7 @@ def _weights(objectives: int) -> np.ndarray:
 
 
 def _utilities(points: np.ndarray) -> np.ndarray:
-    return (points @ _weights(points.shape[1]).T).max(axis=0)
+    return (points @ usual_weights(points.shape[1]).T).max(axis=0)
 
 
 def expected_utility(points: np.ndarray) -> float | None:

@@ -40,6 +40,20 @@ def hypervolume(points: np.ndarray, origin: np.ndarray) -> float | None:
     return float(HV(ref_point=-origin)(-points))
 
 
+def hypervolume_bound(points: np.ndarray, origin: np.ndarray, *, upper: bool) -> float | None:
+    """The hypervolume where it is exact, and else a bound that errs to the side asked for."""
+    points = points[(points > origin).all(axis=1)]
+    if len(origin) <= MAX_OBJECTIVES and not is_estimate(points, origin):
+        return hypervolume(points, origin)
+    boxes = (points - origin).prod(axis=1)
+    if upper:  # no union is larger than its parts together, or than the box around it
+        return float(
+            min(boxes.sum(), (points.max(axis=0, initial=-np.inf) - origin).clip(0).prod())
+        )
+    largest = points[np.argsort(-boxes)[: _EXACT_UP_TO.get(len(origin), _EXACT_OTHERWISE)]]
+    return hypervolume(largest, origin) or float(boxes.max(initial=0.0))
+
+
 def convex_hypervolume(points: np.ndarray, origin: np.ndarray) -> float | None:
     """The hypervolume of all mixtures of the points, those of points below `origin` included."""
     if len(origin) > MAX_CONVEX_OBJECTIVES:

@@ -18,8 +18,9 @@ from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import from_record
 from mo_lss.results.episodes import episodes_from
-from mo_lss.results.records import GUARANTEES, VERDICTS, Point, Query, Vector
+from mo_lss.results.records import GUARANTEES, VERDICTS, Point, Query, Score, Vector
 from mo_lss.results.result import Result
+from mo_lss.results.scores import own_rivals, scores_of
 from mo_lss.results.writing import FORMAT, MAX_BYTES, MAX_DEPTH
 from mo_lss.statistics.samples import PREMISES, Episodes, Premise
 from mo_lss.targets.masks import ModelMasks
@@ -128,6 +129,14 @@ def _query(record: Any, objectives: Sequence[Objective], points: int) -> Query:
     )
 
 
+def _score(record: Any) -> Score:
+    def number(key: str) -> Any:
+        is_infinite = isinstance(record, dict) and record.get(key) == "inf"
+        return math.inf if is_infinite else _get(record, key, (*_NUMBER, _NULL))
+
+    return Score(number("estimate"), number("low"), number("high"))
+
+
 def _premise(record: Any) -> Premise | None:
     if record is None:
         return None
@@ -177,12 +186,16 @@ def _result(document: Any, goals: Sequence[Goal], folder: Path) -> Result:
             verdict=_get(record, "verdict", str, None),
             clipped=_get(record, "clipped", _NUMBER, 0.0),
             clipped_bound=_get(record, "clipped_bound", _NUMBER, 0.0),
+            weights=_vector(record, "weights", closed) if "weights" in record else None,
         )
 
     metrics, cost = _get(document, "metrics", dict, {}), _get(document, "cost", dict, {})
     points, query = tuple(map(point, _get(document, "points", list))), document.get("query")
     has_origin = document.get("reference_point") is not None
-    return Result(
+    weights = [
+        _vector({"weights": x}, "weights", closed) for x in _get(document, "weights", list, [])
+    ]
+    result = Result(
         target=target,
         method=method,
         alpha=alpha,
@@ -203,7 +216,12 @@ def _result(document: Any, goals: Sequence[Goal], folder: Path) -> Result:
         episodes=_episodes(document, len(objectives)),
         premise=_premise(_get(document, "premise", dict, None)),
         basis=_get(document, "basis", dict, None),
+        scores={name: _score(x) for name, x in _get(document, "scores", dict, {}).items()},
+        weights=tuple(weights) or None,
     )
+    if "scores" in document:
+        return result
+    return dataclasses.replace(result, scores=scores_of(result, rivals=own_rivals(result)))
 
 
 def from_document(document: Any, path: PathLike, goals: Sequence[Goal] = ()) -> Result:

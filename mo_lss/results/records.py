@@ -15,6 +15,21 @@ VERDICTS = ("achievable", "not shown", "not achievable", "violated", "holds")
 Vector = tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class Score:
+    """A figure and its certified interval, which holds together with all of a result's boxes.
+
+    Attributes:
+        estimate: The plain figure, from the runs themselves; None if it is undefined.
+        low: The least that the true figure can be; None if nothing bounds it.
+        high: The greatest.
+    """
+
+    estimate: float | None
+    low: float | None = None
+    high: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Point:
     """One policy and the box that holds its expected return, in the objectives' own units.
@@ -32,6 +47,7 @@ class Point:
         verdict: On that claim: `"confirmed"`, `"refuted"` or `"undecided"`.
         clipped: The share of runs whose return `clip` changed.
         clipped_bound: An upper confidence bound on the probability of such a run.
+        weights: The preference that the policy follows, if it is conditioned on one.
     """
 
     policy: Policy
@@ -46,6 +62,7 @@ class Point:
     verdict: str | None = None
     clipped: float = 0.0
     clipped_bound: float = 0.0
+    weights: Vector | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,3 +110,5 @@ class ResultData:
     episodes: Episodes | None = None
     premise: Premise | None = None
     basis: dict[str, Any] | None = None
+    scores: dict[str, Score] = field(default_factory=dict)
+    weights: tuple[Vector, ...] | None = None

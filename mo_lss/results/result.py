@@ -42,6 +42,10 @@ class Result(ResultData):
         episodes: The certifying runs, as arrays `policy`, `seed`, `steps`, `returns` and
             `undiscounted`. It is None if there were over 200,000, of which only sums are kept.
         premise: Why those runs count as independent episodes of the objects that were given.
+        scores: A `Score` of all the policies together, by its name: `hypervolume`,
+            `expected_utility`, `achieved_utility` if they follow preferences, `sparsity` and
+            `cardinality`; and against a reference front `igd`, `maximum_utility_loss` and `epsilon`.
+        weights: The preferences that the utilities are means over, if any were given.
         basis: The sums, shares of α and tuning from which `verify` computes the boxes again.
     """
 

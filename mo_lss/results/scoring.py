@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mo_lss.files import PathLike
 from mo_lss.fronts import epsilon, utility, volumes
 from mo_lss.fronts.dominance import beaten, nondominated
+from mo_lss.results.records import Score
 from mo_lss.results.references import finite_rows, read_reference
 from mo_lss.results.result import Result, maximised
+from mo_lss.results.scores import Ends, own_rivals, scores_of
 from mo_lss.solver.references import Reference, known_reference
 from mo_lss_envs.model import Objective, signs
 
@@ -163,10 +165,16 @@ def _notes(result: Result, reference: Reference | None) -> list[str]:
     return notes
 
 
-def scored(result: Result, reference: PathLike | Result | Reference | None = None) -> Result:
-    """`result` with the scores of its pessimistic corners, in place of any that it had.
+def scored(
+    result: Result,
+    reference: PathLike | Result | Reference | None = None,
+    direct: Mapping[str, Ends] | None = None,
+    rivals: np.ndarray | None = None,
+) -> Result:
+    """`result` with its `metrics` and `scores`, in place of any that it had.
 
-    Without a `reference`, the target's known front is used if it has one.
+    Without a `reference`, the target's known front is used if it has one. See `scores_of` for the
+    rest; the `rivals` are by default the result's own policies, if it has all that there were.
     """
     if reference is None:
         front = known_reference(result.target, result.objectives)
@@ -174,8 +182,14 @@ def scored(result: Result, reference: PathLike | Result | Reference | None = Non
         front = read_reference(reference, result.objectives, result.target)
     ours = (_NO_ORIGIN, _ESTIMATE, _MIXED, _BEATEN, _BEYOND, _UNREACHED)
     kept = [note for note in result.notes if not note.startswith(ours)]
+    rivals = own_rivals(result) if rivals is None else rivals
+    found = scores_of(result, front, direct, rivals)
+    means = finite_rows(maximised(result, "mean"), result.objectives)
+    if front is not None and len(means) and not epsilon.mixed_signs(means, front.points).any():
+        found["epsilon"] = Score(epsilon.multiplicative(means, front.points))
     return dataclasses.replace(
         result,
+        scores=found,
         metrics=scores(maximised(result), result.objectives, result.reference_point, front),
         reference={"kind": front.kind, "source": front.source} if front else None,
         notes=(*kept, *_notes(result, front)),

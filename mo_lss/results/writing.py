@@ -15,7 +15,7 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike, write_atomically
 from mo_lss.policies.storage import to_record
 from mo_lss.results.episodes import episodes_record
-from mo_lss.results.records import Point, Query, ResultData
+from mo_lss.results.records import Point, Query, ResultData, Score
 from mo_lss.results.text import spreadsheet_text
 from mo_lss_envs.text import read_json
 
@@ -48,8 +48,12 @@ def _point_record(point: Point, result: ResultData, folder: Path) -> dict[str, o
         "pessimistic": _numbers(point.pessimistic, worst),
         "optimistic": _numbers(point.optimistic, [-x for x in worst]),
     }
-    extras = (*_SHARES, "claim", "verdict")
+    extras = (*_SHARES, "claim", "verdict", "weights")
     return record | {name: getattr(point, name) for name in extras if getattr(point, name)}
+
+
+def _score_record(score: Score) -> dict[str, object]:
+    return {name: "inf" if x == math.inf else x for name, x in vars(score).items()}
 
 
 def _query_record(query: Query, result: ResultData) -> dict[str, object]:
@@ -100,6 +104,8 @@ def to_json(result: ResultData, folder: Path) -> str:
             for o in result.objectives
         ],
         "metrics": {name: "inf" if x == math.inf else x for name, x in result.metrics.items()},
+        "scores": {name: _score_record(score) for name, score in result.scores.items()},
+        **({"weights": result.weights} if result.weights else {}),
         "reference_point": result.reference_point,
         "reference": result.reference,
         "cost": result.cost,

@@ -1,0 +1,148 @@
+"""A result's scores: the plain figure that a paper would report, and its certified interval."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mo_lss.fronts import utility, volumes
+from mo_lss.fronts.dominance import nondominated
+from mo_lss.results.records import Point, ResultData, Score
+from mo_lss.solver.references import Reference
+from mo_lss_envs.model import signs
+
+#: The least and the greatest that a score can be; None where nothing is known.
+Ends = tuple[float | None, float | None]
+#: An open side counts as this, so that a weight of 0 can ignore it.
+_OPEN = 1e250
+
+
+def _values(result: ResultData, points: Sequence[Point], corner: str) -> NDArray[np.float64]:
+    values = np.array([getattr(point, corner) for point in points], dtype=float)
+    return values.reshape(-1, len(result.objectives)) * signs(result.objectives)
+
+
+def utility_weights(result: ResultData) -> NDArray[np.float64]:
+    """Those of the expected utility: the result's own, or else morl-baselines' usual ones."""
+    if result.weights is None:
+        return utility.usual_weights(len(result.objectives))
+    return np.array(result.weights)
+
+
+def _closed(value: float) -> float | None:
+    return float(value) if abs(value) < _OPEN**0.5 else None
+
+
+def _utilities(
+    result: ResultData, points: Sequence[Point], values: NDArray[np.float64]
+) -> dict[str, float | None]:
+    if not len(values):
+        return {"expected_utility": None}
+    values = values.clip(-_OPEN, _OPEN)
+    found = {"expected_utility": _closed((values @ utility_weights(result).T).max(axis=0).mean())}
+    # A policy that got no runs leaves its preference without a value.
+    followed = [point.weights for point in points]
+    if (
+        result.weights
+        and sorted(filter(None, followed)) == sorted(result.weights)
+        and all(followed)
+    ):
+        found["achieved_utility"] = _closed((values * np.array(followed)).sum(axis=1).mean())
+    return found
+
+
+def _volume(result: ResultData, values: NDArray[np.float64], corner: str) -> float | None:
+    if result.reference_point is None:
+        return None
+    origin = signs(result.objectives) * result.reference_point
+    values = values[(values > origin).all(axis=1)]
+    if np.isinf(values).any():
+        return None
+    if corner == "mean":
+        return volumes.hypervolume(values, origin)
+    return volumes.hypervolume_bound(values, origin, upper=corner == "optimistic")
+
+
+def _at(
+    result: ResultData, points: Sequence[Point], corner: str, values: NDArray[np.float64]
+) -> dict[str, float | None]:
+    return {"hypervolume": _volume(result, values, corner), **_utilities(result, points, values)}
+
+
+def _caps(result: ResultData, reference: Reference | None) -> dict[str, float | None]:
+    """No policy passes the mixtures of an exact front, so their scores bound all others."""
+    if reference is None or reference.kind != "exact" or result.reference_point is None:
+        return {}
+    origin = signs(result.objectives) * result.reference_point
+    best = _utilities(result, (), reference.points)["expected_utility"]
+    volume = volumes.convex_hypervolume(reference.points, origin)
+    return {"hypervolume": volume, "expected_utility": best, "achieved_utility": best}
+
+
+def _greatest(*ends: float | None) -> float | None:
+    return max((end for end in ends if end is not None), default=None)
+
+
+def _least(*ends: float | None) -> float | None:
+    return min((end for end in ends if end is not None), default=None)
+
+
+def scores_of(
+    result: ResultData,
+    reference: Reference | None = None,
+    direct: Mapping[str, Ends] | None = None,
+    rivals: NDArray[np.float64] | None = None,
+) -> dict[str, Score]:
+    """The scores of all of a result's policies together.
+
+    Args:
+        result: Its boxes bound each score, since a score only grows with the values.
+        reference: The front for the scores that measure a distance from it.
+        direct: Further bounds, which hold together with the boxes.
+        rivals: The high corners of all policies that were given or found, in the result or not.
+            Any one may hide a rare large return, so without them no best-of score has an upper end.
+    """
+    points, direct = [*result.points, *result.dominated], direct or {}
+    means = _values(result, points, "mean")
+    estimates, lows, highs = _at(result, points, "mean", means), {}, {}
+    if result.guarantee != "none":
+        lows = _at(result, points, "pessimistic", _values(result, points, "pessimistic"))
+        own = _utilities(result, points, _values(result, points, "optimistic"))
+        highs = {} if rivals is None else _at(result, (), "optimistic", rivals)
+        highs["achieved_utility"] = own.get("achieved_utility")
+    caps = _caps(result, reference) if result.guarantee != "none" else {}
+    scores = {}
+    for name, estimate in estimates.items():
+        low, high = direct.get(name, (None, None))
+        if name == "expected_utility":  # the best policy for a preference is no worse than its own
+            low = _greatest(low, direct.get("achieved_utility", (None,))[0])
+        low, high = _greatest(low, lows.get(name)), _least(high, highs.get(name))
+        high = _least(high, caps.get(name))
+        if low is not None and high is not None:
+            high = max(low, high)  # a reference front is exact only up to rounding
+        scores[name] = Score(estimate, low, high)
+    return scores | _plain_scores(means, reference)
+
+
+def _plain_scores(means: NDArray[np.float64], reference: Reference | None) -> dict[str, Score]:
+    """Those that can fall when a value rises, so that boxes do not bound them."""
+    front = np.unique(means[np.isfinite(means).all(axis=1)], axis=0)
+    front = front[nondominated(front)]
+    scores = {"sparsity": Score(utility.sparsity(front)), "cardinality": Score(len(front))}
+    if reference is not None and len(front):
+        scores["igd"] = Score(utility.igd(front, reference.points))
+        loss = utility.maximum_utility_loss(front, reference.points)
+        scores["maximum_utility_loss"] = Score(loss)
+    return scores
+
+
+def own_rivals(result: ResultData) -> NDArray[np.float64] | None:
+    """The result's own high corners, if no policy that was given or found is missing from it."""
+    was_given = result.method.get("algorithm") == "certify"
+    if any("no box" in note for note in result.notes) or not (
+        was_given or result.guarantee == "exact"
+    ):
+        return None
+    return _values(result, [*result.points, *result.dominated], "optimistic")
