@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mo_lss.results.files import load
     from mo_lss.results.result import Point, Result
     from mo_lss.suites import bench
+    from mo_lss.tracking.tracker import Tracker
 
 __all__ = [
     "CertificationWarning",
@@ -37,6 +38,7 @@ __all__ = [
     "Result",
     "ResultFileError",
     "SimulationError",
+    "Tracker",
     "Verification",
     "__version__",
     "bench",
@@ -68,6 +70,7 @@ _HOMES = {
     "api.run": ("run",),
     "api.exact": ("exact",),
     "suites": ("bench",),
+    "tracking.tracker": ("Tracker",),
     "api.verify": ("Verification", "verify"),
 }
 

@@ -16,7 +16,7 @@ LAYERS = [
     "results",
     "api",
     "reports",
-    "suites",
+    "suites tracking",
     "cli __init__ __main__",
 ]
 RANK = {name: rank for rank, line in enumerate(LAYERS) for name in line.split()}

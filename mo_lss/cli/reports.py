@@ -85,7 +85,7 @@ def leaderboard(
 def plot(
     paths: Annotated[
         list[str],
-        typer.Argument(metavar="PATH", help="Result files for one target, or folders of them."),
+        typer.Argument(metavar="PATH", help="Result files, or folders of them."),
     ],
     out: Annotated[str, option("FILE", "The figure: .png, .pdf or .svg.")],
     reference: o.Reference = None,
@@ -95,18 +95,36 @@ def plot(
         option(
             "NAME",
             "pairs (a panel for each pair of objectives; the default for up to three), parallel "
-            "(parallel coordinates) or profile (performance profiles, over any number of targets).",
+            "(parallel coordinates), curve (a score against training steps, with a panel for each "
+            "target) or profile (performance profiles, over any number of targets).",
         ),
     ] = None,
     objectives: Annotated[
         str | None, option("NAME,...", "The objectives to show, by name or by position from 1.")
     ] = None,
     size: Annotated[str | None, option("W,H", "The width and the height in inches.")] = None,
+    score: Annotated[
+        str | None,
+        option("NAME", "What a curve shows: hypervolume (the default), expected_utility, igd, …"),
+    ] = None,
+    average: Annotated[
+        str | None, option("NAME", "How a curve joins the seeds: mean (the default) or iqm.")
+    ] = None,
+    boxes: Annotated[
+        bool, typer.Option("--boxes/--no-boxes", help="Draw the boxes and the certified ends.")
+    ] = True,
+    colour: Annotated[
+        str | None,
+        option("NAME", "Colour policies by their `preference`, or by its weight of this objective."),
+    ] = None,
+    variants: Annotated[
+        bool, typer.Option("--variants", help="Overlay different problems with the same objectives.")
+    ] = False,
 ) -> None:
-    """Draw the fronts of results in one figure."""
+    """Draw fronts, learning curves or performance profiles."""
     from mo_lss.cli.parsing import numbers
 
     inches = numbers("--size", size and size.replace("x", ","))
     mo_lss.plot(
-        paths, out, reference=reference, title=title, kind=kind, objectives=objectives, size=inches
+        paths, out, reference=reference, title=title, kind=kind, objectives=objectives, size=inches, score=score, average=average, boxes=boxes, colour=colour, variants=variants,
     )

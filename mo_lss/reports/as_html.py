@@ -41,7 +41,7 @@ svg .grid{stroke:#ececec;stroke-width:2}svg .axis{stroke:#333;stroke-width:2}
 svg .area{fill:currentColor;fill-opacity:.15;stroke:none}svg .line{stroke-width:3}
 svg .box{fill-opacity:.1;stroke:currentColor;stroke-opacity:.7}
 svg .thread{stroke-width:1.5;stroke-opacity:.75}svg .whisker{stroke-width:9;stroke-opacity:.45}
-svg .outer,svg .upper,svg .ceiling{stroke-width:1.5;stroke-dasharray:9 6}
+svg .outer,svg .inner,svg .ceiling{stroke-width:1.5;stroke-dasharray:9 6}
 svg .dot{stroke-width:11;stroke-linecap:round}svg .small{stroke-width:6}
 .reference .line{stroke-width:1.5}.reference .thread{stroke-opacity:.2}
 .reference .dot{stroke-width:5;stroke-linecap:square}

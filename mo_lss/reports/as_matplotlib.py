@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import io
 import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.offsetbox import HPacker, VPacker
 from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter
 
+from mo_lss.reports.digits import count as brief
 from mo_lss.reports.scenes import COLOURS, DASHED, KINDS, REFERENCE, Mark, Panel, Scene, colour
 from mo_lss.results.text import one_line
 
 #: Matplotlib's keyword arguments.
 Style = dict[str, Any]
+#: A legend's sample and its words.
+Entry = tuple[Artist, str]
 
 #: There is no square, which would pass for a confidence box.
 _MARKERS = "oDX*Pph"
@@ -29,23 +37,42 @@ _TEXT: Style = {"parse_math": False, "usetex": False}
 #: More points than this in all panels are embedded in PDF and SVG as an image.
 _VECTOR_POINTS = 5000
 _GREY = "#777777"
+#: The width of a legend's sample and the gaps around it, in letters.
+_SWATCH = 6
+#: Marks get fainter if there are more than this, and boxes if they cover a panel more often.
+_CROWD, _COVER = 60, 1.5
+#: Figures narrower than this many inches are for one column of a paper.
+NARROW = 4.5
+
+
+class InlineFigure(Figure):
+    """A figure that a notebook shows, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=200)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 def _wrapped(text: str, width: float, lines: int = 3) -> str:
     return textwrap.fill(one_line(text), max(int(width), 8), max_lines=lines, placeholder="…")
 
 
-def _style(scene: Scene, kind: str, series: int, count: int = 1) -> Style:
+def _style(scene: Scene, kind: str, series: int, count: float = 1) -> Style:
     """The look of a mark. It depends on a method only for the colour, marker and standing."""
     ink, shape = colour(series), KINDS[kind].shape
-    fade = min(1.0, (60 / count) ** 0.5)
+    if scene.shading and len(scene.series) == 1 and series != REFERENCE:
+        ink = _GREY  # Colour means the preference.
+    fade = min(1.0, (_CROWD / count) ** 0.5)
     if kind == "box":
-        edge = to_rgba(ink, 0.8 * fade)
-        return {"facecolor": to_rgba(ink, 0.1 * fade), "edgecolor": edge, "linewidth": 0.6}
+        edge, face = to_rgba(ink, 0.4 * fade), 0.07 * fade**2
+        # An opacity has only 255 levels, so many faint faces would add up to a dark one.
+        return {"facecolor": to_rgba(ink, face if face > 0.02 else 0), "edgecolor": edge, "linewidth": 0.4}
     if shape == "area":
         return {"facecolor": to_rgba(ink, 0.15), "edgecolor": "none", "linewidth": 0}
     if shape == "dots":
-        size = float(np.clip(16 / count**0.3, 1.5, 5))
+        largest = min(5, rcParams["font.size"] / 2)
+        size = float(np.clip(largest * 2.6 / count**0.3, 1.5, largest))
         marker = "+" if series == REFERENCE else _MARKERS[series % len(_MARKERS)]
         # Markers are hollow, so that methods with equal points all stay visible.
         style = {"color": ink, "linestyle": "none", "markersize": size, "markeredgewidth": size / 6}
@@ -55,13 +82,37 @@ def _style(scene: Scene, kind: str, series: int, count: int = 1) -> Style:
         many = kind == "thread"
         return {"color": to_rgba(_GREY, 0.35 * fade) if many else ink, "linewidth": 0.6}
     if kind in DASHED:
-        return {"color": ink, "linewidth": 0.7, "linestyle": "--"}
+        return {"color": ink, "linewidth": 0.7, "linestyle": "-." if kind == "outer" else "--"}
+    if kind in ("partial", "level"):
+        return {"color": to_rgba(ink, 0.55), "linewidth": 0.6 if kind == "partial" else 2}
     if kind == "whisker":
-        return {"color": to_rgba(ink, 0.45), "linewidth": 3.5}
+        return {"color": to_rgba(ink, 0.3 * fade**2), "linewidth": 3.5}
     line = "-" if scene.series[series].standing == "certified" else ":"
     if kind == "thread":
         return {"color": to_rgba(ink, 0.75 * fade), "linewidth": 0.8, "linestyle": line}
     return {"color": ink, "linewidth": 1.2, "linestyle": line}
+
+
+def _shading(scene: Scene) -> ScalarMappable:
+    shades = [m.shades for panel in scene.panels for m in panel.marks if m.shades is not None]
+    every = np.concatenate([[0, 1], *shades])
+    return ScalarMappable(Normalize(np.nanmin(every), np.nanmax(every)), "viridis")
+
+
+def _draw_shaded(axes: Axes, mark: Mark, style: Style, colours: np.ndarray) -> None:
+    if mark.kind != "dot":
+        lines = LineCollection(list(mark.data), **style | {"color": colours}, zorder=2)
+        axes.add_collection(lines, autolim=False)
+        return
+    look = {"marker": style["marker"], "s": style["markersize"] ** 2, "linewidths": 0.3}
+    look |= {"edgecolors": style["color"], "rasterized": style["rasterized"]}
+    axes.scatter(mark.data[:, 0], mark.data[:, 1], c=colours, **look, zorder=3)
+
+
+def _crowding(boxes: Mark, view: np.ndarray) -> float:
+    """The number of boxes, or more if they are large enough to tint the whole panel."""
+    sides = np.ptp(boxes.data.clip(*view), axis=1) / (view[1] - view[0])
+    return max(len(boxes.data), _CROWD * sides.prod(axis=1).sum() / _COVER)
 
 
 def _draw_mark(axes: Axes, mark: Mark, style: Style) -> None:
@@ -78,10 +129,11 @@ def _draw_mark(axes: Axes, mark: Mark, style: Style) -> None:
 
 def _draw_scales(axes: Axes, panel: Panel, inches: float) -> None:
     """The axes of parallel coordinates, each with its worst and best value."""
+    size = "small" if inches / len(panel.scales) > 0.45 else "x-small"
     for x, (_, *ends) in enumerate(panel.scales):
         axes.vlines(x, 0, 1, color=_GREY, linewidth=0.6, zorder=0)
         for y, value, side in zip((-0.04, 1.04), ends, ("top", "bottom"), strict=True):
-            axes.text(x + 0.04, y, f"{value:.4g}", ha="left", va=side, fontsize="x-small", **_TEXT)
+            axes.text(x, y, f"{value:.4g}", ha="center", va=side, fontsize=size, **_TEXT)
     room = 14 * inches / len(panel.scales)
     names = [_wrapped(name, max(room, 10), 4) for name, *_ in panel.scales]
     axes.set_xticks(range(len(names)), names, fontsize="small", **_TEXT)
@@ -99,10 +151,15 @@ def draw_panel(axes: Axes, scene: Scene, panel: Panel) -> None:
     crowd = max((len(m.data) for m in dots if m.series != REFERENCE), default=1)
     crowd *= len(scene.panels)
     for mark in panel.marks:
-        count = crowd if mark.kind == "dot" and mark.series != REFERENCE else len(mark.data)
+        count: float = crowd if mark.kind == "dot" and mark.series != REFERENCE else len(mark.data)
+        if mark.kind == "box":
+            count = _crowding(mark, panel.view)
         many = len(mark.data) > 1
         style = _style(scene, mark.kind, mark.series, count) | {"rasterized": dense and many}
-        _draw_mark(axes, mark, style)
+        if mark.shades is None:
+            _draw_mark(axes, mark, style)
+        else:
+            _draw_shaded(axes, mark, style, _shading(scene).to_rgba(mark.shades))
     axes.set(xlim=panel.view[:, 0], ylim=panel.view[:, 1])
     inches = np.array(axes.get_window_extent().size) / axes.figure.dpi
     for axis, label, length in zip((axes.xaxis, axes.yaxis), panel.labels, inches, strict=True):
@@ -111,6 +168,11 @@ def draw_panel(axes: Axes, scene: Scene, panel: Panel) -> None:
             axis.set_ticks([])
     if panel.scales:
         _draw_scales(axes, panel, inches[0])
+    if panel.title:
+        axes.set_title(_wrapped(panel.title, max(15 * inches[0], 24), 4), size="medium", **_TEXT)
+    if scene.is_curve:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda steps, _: brief(steps)))
+        axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
     if all(mark.series == REFERENCE for mark in panel.marks):
         axes.text(0.5, 0.5, "no points", ha="center", color=_GREY, transform=axes.transAxes)
 
@@ -125,7 +187,7 @@ def _swatch(scene: Scene, kinds: list[str], series: int) -> Artist:
     return Line2D([], [], **style | styles.get("line", {}))
 
 
-def _entries(scene: Scene) -> list[tuple[Artist, str]]:
+def _entries(scene: Scene) -> list[Entry]:
     """The methods, the reference front, and then the kinds of marks in grey."""
     marks = [mark for panel in scene.panels for mark in panel.marks]
     named = {k: series.label for k, series in enumerate(scene.series)}
@@ -134,7 +196,7 @@ def _entries(scene: Scene) -> list[tuple[Artist, str]]:
         named | {REFERENCE: scene.reference} if scene.reference else named
     ).items():
         own = {mark.kind for mark in marks if mark.series == series}
-        kinds = own & {"hull", "median", "profile", "thread", "dot"}
+        kinds = own & {"hull", "median", "profile", "curve", "level", "thread", "dot"}
         entries.append((_swatch(scene, sorted(kinds), series), label))
     for kind, text in scene.key().items():
         swatch = _swatch(scene, [kind], 0)
@@ -149,7 +211,7 @@ def _entries(scene: Scene) -> list[tuple[Artist, str]]:
     return entries
 
 
-def _legend(owner: Figure | Axes, entries: list[tuple[Artist, str]], **layout: Any) -> Legend:
+def _legend(owner: Figure | Axes, entries: list[Entry], **layout: Any) -> Legend:
     # Matplotlib drops labels that start with an underscore, so they are put in afterwards.
     legend = owner.legend([swatch for swatch, _ in entries], ["-"] * len(entries), **layout)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
@@ -157,9 +219,17 @@ def _legend(owner: Figure | Axes, entries: list[tuple[Artist, str]], **layout: A
     return legend
 
 
+def _colour_bar(figure: Any, axes: list[Axes], scene: Scene) -> None:
+    if scene.shading:
+        bar = figure.colorbar(_shading(scene), ax=axes, aspect=30, pad=0.02)
+        bar.set_label(_wrapped(scene.shading, 40), **_TEXT)
+        bar.outline.set_visible(False)
+
+
 def draw_into(axes: Axes, scene: Scene, title: str) -> None:
     """Draw a scene of one panel in the user's axes, with its legend."""
     draw_panel(axes, scene, scene.panels[0])
+    _colour_bar(axes.figure, [axes], scene)
     entries = [(swatch, _wrapped(label, 44)) for swatch, label in _entries(scene)]
     _legend(axes, entries, fontsize="x-small", framealpha=0.7)
     if title:
@@ -167,42 +237,69 @@ def draw_into(axes: Axes, scene: Scene, title: str) -> None:
         axes.set_title(_wrapped(title, 14 * inches), fontsize="medium", **_TEXT)
 
 
+def _usual_size(scene: Scene, rows: int, columns: int) -> tuple[float, float]:
+    """In inches, without the legend."""
+    first = scene.panels[0]
+    if first.scales:
+        return max(6.0, 0.7 * len(first.scales) * columns), 3.4 if rows == 1 else 0.5 + 1.9 * rows
+    if first.title:
+        return max(6.0, 2.5 * columns), 2.4 * rows
+    width = max(6.0, 1.7 * columns + 0.6)
+    return width, 0.9 * width if rows > 1 else 4.0 if first.labels[1] else 2.2
+
+
+def _rows_of(entries: list[Entry], letters: float) -> list[list[Entry]]:
+    """The legend's entries, flowing like words into rows of so many letters."""
+    rows: list[list[Entry]] = []
+    used = letters
+    for swatch, label in entries:
+        text = _wrapped(label, letters - _SWATCH)
+        length = _SWATCH + max(map(len, text.split("\n")))
+        if used + length > letters:
+            rows.append([])
+            used = 0
+        rows[-1].append((swatch, text))
+        used += length
+    return rows
+
+
+def _flowing_legend(figure: Figure, rows: list[list[Entry]], font: float) -> None:
+    """One legend below the panels. Matplotlib's columns would all be as wide as the longest."""
+    entries = [entry for row in rows for entry in row]
+    spacing = {"handlelength": 1.6, "handletextpad": 0.4, "borderpad": 0, "frameon": False}
+    legend = _legend(figure, entries, loc="outside lower center", **spacing)
+    (column,) = legend.findobj(lambda x: isinstance(x, VPacker) and x.align == "baseline")
+    items = iter(column.get_children())
+    column.get_children()[:] = [
+        HPacker(sep=font, align="center", children=[next(items) for _ in row]) for row in rows
+    ]
+    column.align, column.sep = "center", 0.35 * font
+
+
 def new_figure(scene: Scene, title: str, size: tuple[float, float] | None, font: float) -> Figure:
     """A figure of all panels, with the legend below them."""
     rows, columns = 1 + np.max([panel.place for panel in scene.panels], axis=0)
-    first = scene.panels[0]
-    if first.scales:
-        width = max(6.0, 0.7 * len(first.scales) * columns)
-        height = 3.4 if rows == 1 else 0.5 + 1.9 * rows
-    else:
-        width = max(6.0, 1.7 * columns + 0.6)
-        height = 0.9 * width if rows > 1 else 4.0 if first.labels[1] else 2.2
-    width = size[0] if size else width
+    width, height = size or _usual_size(scene, rows, columns)
     letter = font / 135  # inches
-    entries = [
-        (x, _wrapped(label, min(44, (width - 0.6) / letter))) for x, label in _entries(scene)
-    ]
-    longest = max(len(line) for _, label in entries for line in label.split("\n"))
-    across = max(1, min(len(entries), int(width / (letter * (longest + 5)))))
-    lines = sum(label.count("\n") + 1 for _, label in entries)
-    figure = Figure(size or (width, height + 0.19 * -(-lines // across)), layout="constrained")
+    legend = _rows_of(_entries(scene), (width - 0.1) / letter)
+    figure = InlineFigure(size or (width, height + 0.19 * len(legend)), layout="constrained")
     cells = figure.add_gridspec(rows, columns)
     places = {panel.place for panel in scene.panels}
     for panel in scene.panels:
         (row, column), axes = panel.place, figure.add_subplot(cells[panel.place])
         draw_panel(axes, scene, panel)
-        if rows > 1 and not panel.scales:
-            axes.locator_params(nbins=4)
+        if len(places) > 1 and not panel.scales:
+            axes.locator_params("x", nbins=3 if width / columns < 1.8 else 4)
+            axes.locator_params("y", nbins=5 if scene.is_curve else 4)
         if (row + 1, column) in places:
             axes.set_xlabel("")
-            axes.tick_params(labelbottom=False)
+            axes.tick_params(labelbottom=bool(panel.title))
         if column:
             axes.set_ylabel("")
-            axes.tick_params(labelleft=False)
+            axes.tick_params(labelleft=bool(panel.title))
     figure.align_labels()
+    _colour_bar(figure, figure.axes, scene)
     if title:
         figure.suptitle(_wrapped(title, 0.9 * width / letter, 6), fontsize=font, **_TEXT)
-    _legend(
-        figure, entries, loc="outside lower center", ncols=across, frameon=False, columnspacing=1
-    )
+    _flowing_legend(figure, legend, font)
     return figure

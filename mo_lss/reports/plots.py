@@ -1,4 +1,4 @@
-"""`mo_lss.plot`: figures of fronts, and performance profiles."""
+"""`mo_lss.plot`: figures of fronts, learning curves and performance profiles."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.reports.aggregates import grid
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.composition import PAIRED_OBJECTIVES, Fronts, profiles
+from mo_lss.reports.curves import curves
 from mo_lss.reports.methods import by_method
 from mo_lss.reports.problems import (
     check_one_problem,
@@ -21,8 +22,10 @@ from mo_lss.reports.problems import (
     described,
     fixed_reference,
     is_solved,
+    objectives_of,
 )
-from mo_lss.reports.scenes import Scene
+from mo_lss.reports.scenes import CERTIFIED, Scene
+from mo_lss.reports.variants import overlaid
 from mo_lss.reports.standings import boards
 from mo_lss.reports.target_tables import point_text, titles
 from mo_lss.results.result import Result
@@ -34,6 +37,12 @@ if TYPE_CHECKING:
 
 #: The most objectives that each kind of figure of fronts shows.
 MAX_OBJECTIVES = {"pairs": 10, "parallel": 32}
+#: The options that only some kinds of figure take.
+_OWN_OPTIONS = {
+    **dict.fromkeys(MAX_OBJECTIVES, ("reference", "objectives", "colour", "variants")),
+    "profile": ("reference",),
+    "curve": ("score", "average"),
+}
 _INCHES = 1.0, 50.0
 
 #: Each format's metadata. Without dates, equal figures are equal files.
@@ -97,15 +106,44 @@ def _chosen(names: list[str], objectives: Any) -> list[int]:
     return chosen
 
 
+def _shaded_by(results: Sequence[Result], names: list[str], colour: Any, first: int) -> int | None:
+    """The objective whose weight colours the policies."""
+    if colour is None:
+        return None
+    if not any(point.weights for result in results for point in result.points):
+        raise InputError("no policy here follows a preference: certify an agent with --weights")
+    if colour == "preference" and colour not in names:
+        return first
+    if str(colour) not in names:
+        raise InputError(f"colour by preference, or by the weight of one of {', '.join(names)}")
+    return names.index(colour)
+
+
 def _fronts(
-    results: Sequence[Result], reference: Any, objectives: Any, kind: str | None, one_panel: bool
+    results: Sequence[Result],
+    kind: str | None,
+    one_panel: bool,
+    boxes: bool,
+    *,
+    reference: Any = None,
+    objectives: Any = None,
+    colour: Any = None,
+    variants: bool = False,
 ) -> tuple[Scene, str]:
-    check_one_problem(results, "a plot shows results of one target (or choose --kind profile)")
-    front = fixed_reference(results, reference)
+    if variants:
+        if reference is not None:
+            raise InputError("a reference front is for one problem, and not for its variants")
+        (methods, title), front = overlaid(results), None
+    else:
+        check_one_problem(results, "a plot shows results of one target (or give --variants)")
+        methods, title = by_method([results])[0], described(results[0])
+        front = fixed_reference(results, reference)
     if reference is None and any(map(is_solved, results)):
         front = None  # It is drawn as one of the results.
-    fronts = Fronts(by_method([results])[0], front)
-    chosen = _chosen([objective.name for objective in fronts.objectives], objectives)
+    names = [objective.name for objective in objectives_of(results[0])]
+    chosen = _chosen(names, objectives)
+    shaded_by = _shaded_by(results, names, colour, chosen[0])
+    fronts = Fronts(methods, front, boxes=boxes, shaded_by=shaded_by)
     kind = kind or (
         "pairs" if len(chosen) <= (2 if one_panel else PAIRED_OBJECTIVES) else "parallel"
     )
@@ -115,7 +153,7 @@ def _fronts(
             f"this plot shows at most {most} objectives, not {len(chosen)}: choose some"
         )
     scene = fronts.pairs(chosen) if kind == "pairs" else fronts.parallel(chosen, one_panel)
-    return scene, described(results[0])
+    return scene, title
 
 
 def _profiles(results: Sequence[Result], reference: Any) -> tuple[Scene, str]:
@@ -142,11 +180,16 @@ def plot(
     objectives: str | Sequence[str | int] | None = None,
     size: Sequence[float] | None = None,
     ax: Axes | None = None,
+    score: str | None = None,
+    average: str | None = None,
+    boxes: bool = True,
+    colour: str | None = None,
+    variants: bool = False,
 ) -> Figure:
-    """Draw results for one target with the reference front, and return the Matplotlib figure.
+    """Draw fronts, learning curves or performance profiles, and return the Matplotlib figure.
 
-    A method with several seeds is drawn as its median attainment curve, with a band from the worst
-    seed to the best.
+    A front is drawn by its mean returns, over a light layer of what is certified. Several seeds
+    get their median attainment curve, with a band from the worst seed to the best.
 
     Args:
         results: A result, a result file, a folder, a list of those, or a dict from the methods'
@@ -155,35 +198,52 @@ def plot(
         reference: A file with the front to compare with. By default the target's known front.
         title: Replaces the target's name and settings; `""` leaves the title out.
         kind: `"pairs"` for a panel for each pair of objectives, which is the default for up to
-            three; `"parallel"` for parallel coordinates; or `"profile"` for performance profiles
+            three; `"parallel"` for parallel coordinates; `"curve"` for a score against
+            training steps, with a panel for each target; or `"profile"` for performance profiles
             of the normalised hypervolume, over any number of targets.
         objectives: Which to show and in what order, by name or by position from 1.
         size: The width and the height in inches.
         ax: Matplotlib axes to draw in, in place of a new figure.
+        score: What a curve shows: one of `result.scores`, by default the hypervolume.
+        average: How a curve joins the seeds: `"mean"`, which is the default, or `"iqm"`.
+        boxes: False leaves out the boxes, and the lines that show certified ends.
+        colour: Colours each policy by the weight that its preference gives to this objective;
+            `"preference"` stands for the first that is shown.
+        variants: Overlays the fronts of different problems that have the same objectives.
     """
     import matplotlib
     from matplotlib.axes import Axes
 
-    from mo_lss.reports.as_matplotlib import MAX_METHODS, draw_into, new_figure
+    from mo_lss.reports.as_matplotlib import MAX_METHODS, NARROW, draw_into, new_figure
 
     if out is not None:
         check_plot_path(out)
-    kind = None if kind is None else one_of("kind of plot", kind, [*MAX_OBJECTIVES, "profile"])
+    kind = None if kind is None else one_of("kind of plot", kind, _OWN_OPTIONS)
     inches = None if size is None else _checked_size(size)
     if ax is not None and (inches or not isinstance(ax, Axes)):
         raise InputError("ax takes one Matplotlib Axes, whose figure already has its size")
-    if kind == "profile" and objectives is not None:
-        raise InputError("a profile is of hypervolumes in all objectives, so none can be chosen")
-    found = collect(results)
-    if kind == "profile":
+    options = {"reference": reference, "objectives": objectives, "colour": colour}
+    options |= {"score": score, "average": average, "variants": variants or None}
+    options = {name: value for name, value in options.items() if value is not None}
+    if strangers := options.keys() - set(_OWN_OPTIONS[kind or "pairs"]):
+        kinds = [name for name, own in _OWN_OPTIONS.items() if min(strangers) in own]
+        raise InputError(f"--{min(strangers)} is only for --kind {' or '.join(kinds)}")
+    found, is_narrow = collect(results), inches is not None and inches[0] < NARROW
+    if kind == "curve":
+        scene, usual = curves(found, across=2 if is_narrow else 4, boxes=boxes, **options)
+    elif kind == "profile":
         scene, usual = _profiles(found, reference)
     else:
-        scene, usual = _fronts(found, reference, objectives, kind, ax is not None)
+        scene, usual = _fronts(found, kind, ax is not None, boxes, **options)
+    if not boxes:
+        scene = scene.without(CERTIFIED)
+    if ax is not None and len(scene.panels) > 1:
+        raise InputError(f"ax holds one panel, and these results need {len(scene.panels)}")
     if len(scene.series) > MAX_METHODS:
         raise InputError(f"a plot shows at most {MAX_METHODS} methods, not {len(scene.series)}")
     title = usual if title is None else str(title)
 
-    font = 7 if inches and inches[0] < 4.5 else 9
+    font = 7 if is_narrow else 9
     with matplotlib.rc_context(_SAVING | (_STYLE | {"font.size": font} if ax is None else {})):
         if ax is None:
             figure = new_figure(scene, title, inches, font)

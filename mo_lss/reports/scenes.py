@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,30 +27,41 @@ class Kind(NamedTuple):
 
 
 KINDS = {
+    "hull": Kind("line", "convex hull of the means"),
+    "median": Kind("line", "median attainment"),
+    "curve": Kind("line"),
+    "profile": Kind("line", "by pessimistic corners"),
+    "thread": Kind("line", "a policy's mean returns"),
     "band": Kind("area", "worst to best seed"),
     "bootstrap": Kind("area", f"{CONFIDENCE:.0%} bootstrap band over seeds"),
+    "student": Kind("area", f"{CONFIDENCE:.0%} t interval over seeds"),
+    "partial": Kind("line", "only some of the seeds"),
+    "level": Kind("line", "no training steps"),
     "box": Kind("area", "confidence box"),
-    "hull": Kind("line", "hull of pessimistic corners"),
-    "outer": Kind("line", "hull of optimistic corners"),
-    "median": Kind("line", "median attainment"),
-    "upper": Kind("line", "median of optimistic corners"),
-    "profile": Kind("line", "by pessimistic corners"),
-    "ceiling": Kind("line", "by optimistic corners"),
-    "thread": Kind("line", "a policy's mean returns"),
     "whisker": Kind("line", "confidence interval"),
+    "inner": Kind("line", "pessimistic corners"),
+    "outer": Kind("line", "optimistic corners"),
+    "ceiling": Kind("line", "by optimistic corners"),
+    "floor": Kind("line", "certified floor, each checkpoint by itself"),
     "dot": Kind("dots"),
     **dict.fromkeys("<>v^", Kind("dots", "open side (no bound)")),
 }
-#: The kinds that show optimistic corners, with a thin dashed line.
-DASHED = ("outer", "upper", "ceiling")
+#: The kinds that show a certified end, with a thin dashed line.
+DASHED = ("inner", "outer", "ceiling", "floor")
+#: The kinds that show what is certified, which a figure can leave out.
+CERTIFIED = (*DASHED, "box", "whisker", *"<>v^")
 
 
 class Mark(NamedTuple):
-    """Dots of shape (dots, 2), or lines or areas of shape (how many, vertices, 2)."""
+    """Dots of shape (dots, 2), or lines or areas of shape (how many, vertices, 2).
+
+    `shades` has a number for each, if that colours them in place of the series.
+    """
 
     kind: str
     series: int
     data: np.ndarray
+    shades: np.ndarray | None = None
 
 
 class Series(NamedTuple):
@@ -70,6 +81,7 @@ class Panel:
         labels: Of x and y. An axis without a label has no ticks.
         place: Its row and column in the figure.
         scales: For parallel coordinates, each axis' label and its values at 0 and 1.
+        title: Its own, if it shares no axis with the other panels.
     """
 
     marks: list[Mark]
@@ -77,27 +89,45 @@ class Panel:
     labels: tuple[str, str] = ("", "")
     place: tuple[int, int] = (0, 0)
     scales: Sequence[tuple[str, float, float]] = field(default_factory=tuple)
+    title: str = ""
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A figure. `reference` names the reference front, and `level` qualifies the boxes."""
+    """A figure.
+
+    Attributes:
+        reference: Names the reference front.
+        level: Qualifies what is certified.
+        shading: What the marks' `shades` are.
+        is_curve: Whether x counts training steps.
+    """
 
     panels: list[Panel]
     series: list[Series]
     reference: str = ""
     level: str = ""
+    shading: str = ""
+    is_curve: bool = False
 
     def key(self) -> dict[str, str]:
         """The legend's words for the kinds of marks that the methods really have."""
         drawn = {m.kind for panel in self.panels for m in panel.marks if m.series != REFERENCE}
+        qualified = ("box", "whisker", "floor") if "box" in drawn else ("inner", "whisker", "floor")
         words = {
-            kind.legend + self.level * (name in ("box", "whisker")): name
+            kind.legend + self.level * (name in qualified): name
             for name, kind in KINDS.items()
             if name in drawn and kind.legend
         }
-        plain = {"hull": "convex hull"} if "hull" in drawn and "box" not in drawn else {}
-        return {name: text for text, name in words.items()} | plain
+        return {name: text for text, name in words.items()}
+
+    def without(self, kinds: Sequence[str]) -> Scene:
+        """The scene with no marks of these kinds."""
+        panels = [
+            replace(panel, marks=[mark for mark in panel.marks if mark.kind not in kinds])
+            for panel in self.panels
+        ]
+        return replace(self, panels=panels)
 
 
 def colour(series: int) -> str:

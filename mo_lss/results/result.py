@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike
 from mo_lss.fronts.constraints import best_mixture
 from mo_lss.policies.mixture import Mixture
+from mo_lss.results.display import as_html
+from mo_lss.results.frames import frame_of
+from mo_lss.results.logs import logs_of
 from mo_lss.results.records import Point, Query, ResultData, Vector
 from mo_lss.results.summary import summary
 from mo_lss.results.writing import write
@@ -55,6 +59,21 @@ class Result(ResultData):
 
     def __str__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+    def logs(self) -> dict[str, float]:
+        """The scores as flat, finite numbers for a logger, under morl-baselines' keys.
+
+        `eval/hypervolume` is the estimate, and `eval/hypervolume_low` and `_high` are its certified
+        ends. Whatever is undefined or unbounded is left out.
+        """
+        return logs_of(self)
+
+    def to_frame(self, rows: str = "points") -> Any:
+        """A pandas data frame of the `"points"`, beaten ones included, or of the `"episodes"`."""
+        return frame_of(self, rows)
 
     def save(self, path: PathLike) -> None:
         """Write the result as JSON, or its front as a table if the name ends in `.csv`.

@@ -1,0 +1,1 @@
+"""Certifying checkpoints during a training: `mo_lss.Tracker`."""
