@@ -74,7 +74,7 @@ def _answered(result: Result, thresholds: Sequence[Threshold]) -> Result:
     return dataclasses.replace(result, query=query, notes=notes)
 
 
-@keywords_of(resolve, without=("clip", "goals"))
+@keywords_of(resolve, without=("objectives", "clip", "goals"))
 def exact(
     target: Any,
     *,

@@ -137,7 +137,6 @@ def import_front(
     negate: str | Sequence[str] = (),
     decimal: str | None = None,
     runs_by: str | int | None = None,
-    objectives: str | Sequence[str] | None = None,
     **options: Unpack[TargetOptions],
 ) -> Result | list[Result]:
     """A front from elsewhere as a scored result, with the guarantee `"none"`.
@@ -168,7 +167,7 @@ def import_front(
         raise InputError("an imported front needs a name")
     if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral)):
         raise InputError(f"the seed must be a whole number, not {seed!r}")
-    problem, named, notes = import_target(target, objectives, options)
+    problem, named, notes = import_target(target, options)
     factors = _negated(named, negate)
     fronts = read_fronts(path, named, columns=columns, decimal=decimal, runs_by=runs_by)
     values = [front.values * factors + 0.0 for front in fronts]

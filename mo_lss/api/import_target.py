@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-import re
-from collections.abc import Sequence
 from typing import Any
 
 from mo_lss.errors import InputError
 from mo_lss.readers.layout import words
 from mo_lss.targets.known import KNOWN, current_id
+from mo_lss.targets.objectives import parse_objectives
 from mo_lss.targets.options import TargetOptions
 from mo_lss.targets.resolving import look_up
 from mo_lss.targets.target import Target
 from mo_lss_envs.catalogue import is_model
 from mo_lss_envs.model import Model, Objective
-
-
-def _objective(given: Any) -> Objective:
-    if isinstance(given, Objective):
-        return given
-    found = re.fullmatch(r"\s*(?:(min|max):)?(.*?)(?::(min|max))?\s*", str(given), re.DOTALL)
-    if not (isinstance(given, str) and found and found[2]):
-        raise InputError(f"an objective is NAME, or min:NAME if it is minimised, not {given!r}")
-    return Objective(found[2], found[1] or found[3] or "max")
 
 
 def _stand_in(name: str, objectives: list[Objective], options: TargetOptions) -> Target:
@@ -52,11 +42,11 @@ def _stand_in(name: str, objectives: list[Objective], options: TargetOptions) ->
 
 
 def import_target(
-    target: Any, objectives: str | Sequence[str] | None, options: TargetOptions
+    target: Any, options: TargetOptions
 ) -> tuple[Target, tuple[Objective, ...], tuple[str, ...]]:
     """The target, its objectives under the names that the user's columns have, and notes."""
-    listed = objectives.split(",") if isinstance(objectives, str) else objectives
-    given = [_objective(item) for item in listed or ()]
+    listed, options = options.get("objectives"), options | {"objectives": None}
+    given = [Objective(o.name, o.direction) for o in (parse_objectives(listed) if listed else ())]
     try:
         found = look_up(target, **options)
     except InputError as error:

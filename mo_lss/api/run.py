@@ -145,6 +145,8 @@ def run(
         require: Bounds on expected returns, such as `"fuel<=40"`, or a list of them. The search
             and the runs then aim at them, and `result.query` has the answer.
         name: What leaderboards call the method; by default the algorithm.
+        objectives: Names for the entries of a vector reward, as in `"speed,min:fuel"`, or with
+            their sources, as in `"gain=reward,min:cost=info.cost"`. `min:` marks a minimised one.
         horizon: The most steps of an episode.
         gamma: The discount; by default 1.
         bounds: (low, high) for each objective's return; None leaves a side as it is.

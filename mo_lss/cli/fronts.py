@@ -84,13 +84,6 @@ def import_front(
             "column such as run or seed.",
         ),
     ] = None,
-    objectives: Annotated[
-        Text,
-        option(
-            "A,B,...",
-            "The objectives of a target that is not installed. Write min:A to minimise one.",
-        ),
-    ] = None,
     out: Annotated[
         Text,
         option(
@@ -114,7 +107,6 @@ def import_front(
         target,
         name=name,
         runs_by=runs_by,
-        objectives=objectives,
         **parsing.keywords(given | flags),
     )
     results = found if isinstance(found, list) else [found]

@@ -52,6 +52,14 @@ Checkpoint = Annotated[Text, option("FILE", "Save progress here, and resume from
 class TargetFlags:
     """What describes a target."""
 
+    objectives: Annotated[
+        Text,
+        option(
+            "NAME[=SOURCE],...",
+            "Name the objectives, or build them from the reward and info, as in "
+            "'gain=reward,min:cost=info.cost'. Write min:NAME to minimise one.",
+        ),
+    ] = None
     horizon: Annotated[
         int | None, option("H", "The most steps of an episode; by default the target's.")
     ] = None

@@ -78,7 +78,7 @@ class _SearchFlags:
     checkpoint: o.Checkpoint = None
 
 
-@keywords_of(o.TargetFlags, o.OutputFlags, without=("clip", "goals", "deterministic"))
+@keywords_of(o.TargetFlags, o.OutputFlags, without=("objectives", "clip", "goals", "deterministic"))
 def exact(
     target: o.Target,
     max_states: Annotated[int | None, option("N", "Refuse a model with more states.")] = None,

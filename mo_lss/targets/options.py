@@ -8,11 +8,13 @@ from typing import Any, TypedDict, cast
 from mo_lss.files import PathLike
 from mo_lss.policies.observations import Goal
 from mo_lss.targets.bounds import Bounds
+from mo_lss.targets.objectives import Objectives
 
 
 class TargetOptions(TypedDict, total=False):
     """The keywords of `resolve`, which `mo_lss.run` explains. None counts as left out."""
 
+    objectives: Objectives | None
     horizon: int | None
     gamma: float | None
     bounds: Bounds | None

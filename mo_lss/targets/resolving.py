@@ -33,6 +33,7 @@ from mo_lss.targets.bounds import (
 )
 from mo_lss.targets.environments import environment_target, id_target, table_target
 from mo_lss.targets.identity import view_identity
+from mo_lss.targets.objectives import Objectives
 from mo_lss.targets.options import TARGET_OPTIONS, TargetOptions, target_options
 from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Identity, Target
@@ -277,6 +278,7 @@ def _checked(options: TargetOptions) -> TargetOptions:
 def resolve(
     target: Any,
     *,
+    objectives: Objectives | None = None,
     horizon: int | None = None,
     gamma: float | None = None,
     bounds: Bounds | None = None,
