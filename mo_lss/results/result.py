@@ -44,7 +44,7 @@ class Result(ResultData):
         premise: Why those runs count as independent episodes of the objects that were given.
         scores: A `Score` of all the policies together, by its name: `hypervolume`,
             `expected_utility`, `achieved_utility` if they follow preferences, `sparsity` and
-            `cardinality`; and against a reference front `igd`, `maximum_utility_loss` and `epsilon`.
+            `cardinality`; with a reference front, `igd`, `maximum_utility_loss` and `epsilon`.
         weights: The preferences that the utilities are means over, if any were given.
         basis: The sums, shares of α and tuning from which `verify` computes the boxes again.
     """
