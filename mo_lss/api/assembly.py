@@ -16,6 +16,7 @@ from mo_lss.arguments import alpha_warnings
 from mo_lss.certification.basis import basis_of
 from mo_lss.certification.certificate import Certificate
 from mo_lss.errors import CertificationWarning
+from mo_lss.policies.preferences import weights_of
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.files import versions
 from mo_lss.results.queries import answer
@@ -37,6 +38,13 @@ def distinct(labels: Sequence[str]) -> list[str]:
     """The labels, with its position after each one that is not unique."""
     uses = Counter(labels)
     return [f"{label} #{k}" if uses[label] > 1 else label for k, label in enumerate(labels)]
+
+
+def _padded(weights: Sequence[float] | None, target: Target) -> tuple[float, ...] | None:
+    """A preference with a weight for each objective. Goals are no part of a reward, and get 0."""
+    if weights is None or len(weights) != len(target.objectives) - len(target.goals):
+        return None
+    return (*weights, *[0.0] * len(target.goals))
 
 
 def points_of(
@@ -67,6 +75,7 @@ def points_of(
             missed=missed,
             clipped=clipped,
             clipped_bound=bound,
+            weights=_padded(weights_of(policy), target),
         )
         for policy, label, n, (cut, missed, clipped, bound), mean, low, high in zip(
             policies, labels, runs, np.c_[shares, clipping].tolist(), *corners, strict=True
@@ -120,6 +129,7 @@ def assemble(
     cost: Mapping[str, float] | None = None,
     thresholds: Sequence[Threshold] = (),
     rivals: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
 ) -> Result:
     """The scored result of the work that began at `time.perf_counter()` = `began`.
 
@@ -149,6 +159,9 @@ def assemble(
         notes=tuple(dict.fromkeys(notes)),
         versions=versions(),
         episodes=episodes,
+        weights=None
+        if weights is None
+        else tuple(_padded(w, target) or () for w in weights.tolist()),
         premise=certificate.premise,
         basis=basis_of(certificate, labels, episodes) if certificate.premise else None,
     )

@@ -5,24 +5,25 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
-from mo_lss.api.assembly import assemble, distinct, points_of, warn
+from mo_lss.api.assembly import assemble, points_of, warn
 from mo_lss.api.budgets import DEFAULT_RUNS, Budget
 from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.claims import claimed_rows, judged
+from mo_lss.api.given import labelled, preferences
 from mo_lss.api.signatures import keywords_of
 from mo_lss.api.spending import Spending
 from mo_lss.api.waiting import Stopwatch, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, one_of, whole_number
 from mo_lss.certification.certificate import Certificate
-from mo_lss.errors import InputError, SimulationError
+from mo_lss.errors import SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies import saved
-from mo_lss.policies.protocol import Policy, label_of
+from mo_lss.policies.protocol import Policy
 from mo_lss.results.queries import Require, floors_of, thresholds_of
 from mo_lss.results.references import read_reference
 from mo_lss.results.result import Result
@@ -32,36 +33,6 @@ from mo_lss.statistics.boxes import INTERVALS
 from mo_lss.statistics.tallies import STEPS
 from mo_lss.targets.options import TargetOptions
 from mo_lss.targets.resolving import resolve
-from mo_lss.targets.target import Target
-
-MAX_POLICIES = 100_000
-
-
-def _is_policy(value: Any) -> bool:
-    return not isinstance(value, type) and (callable(value) or hasattr(value, "act_batch"))
-
-
-def labelled(given: Any, target: Target) -> tuple[list[Policy], list[str]]:
-    """Whatever a user gives as policies, as a list of them and a distinct label for each."""
-    policies = saved.as_policies(given, target)
-    labels = None
-    if isinstance(policies, Mapping):
-        labels, policies = list(map(str, policies)), policies.values()
-    elif callable(policies) or _is_policy(policies):
-        policies = [policies]
-    elif not isinstance(policies, Iterable) or isinstance(policies, str):
-        raise InputError(
-            f"policies are callables, agents or ONNX files, or a list or dict of them, "
-            f"not {type(policies).__name__}"
-        )
-    policies = list(policies)
-    if not 1 <= len(policies) <= MAX_POLICIES:
-        raise InputError(f"give from 1 to {MAX_POLICIES:,} policies, not {len(policies)}")
-    for index, policy in enumerate(policies):
-        if not _is_policy(policy):
-            raise InputError(f"policy {index} is {policy!r}, not a function of an observation")
-    labels = labels or [label_of(policy, index) for index, policy in enumerate(policies)]
-    return policies, distinct(labels)
 
 
 def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
@@ -81,6 +52,7 @@ def certify(
     target: Any,
     policies: Any,
     *,
+    weights: Any = None,
     runs: int | None = None,
     precision: float | Sequence[float] | None = None,
     time_limit: float | None = None,
@@ -111,6 +83,10 @@ def certify(
         target: As for `run`, like all arguments that are not listed here.
         policies: A callable, a trained agent, an ONNX file or a folder of them; or a list of
             those, or a dict from labels to them.
+        weights: Preferences, each a weight for every objective: how many evenly spread ones, or
+            the rows themselves, or a file of them. A function or torch module of (observation,
+            weights), an object with `eval(obs, w)`, a trained agent or an ONNX file then gives one
+            policy for each. They are also the weights of the expected utility.
         runs: Fresh runs of each policy, besides a short pilot: 10,000 by default. With
             `precision` or `time_limit` it is the most that a policy gets.
         precision: Go on until every interval's half-width is at most this, given for all
@@ -139,7 +115,8 @@ def certify(
         training_seed = checked_seed(training_seed, "the training seed")
     target = resolve(target, **options)
     budget = Budget.of(runs, precision, time_limit, len(target.objectives))
-    policies, labels = labelled(policies, target)
+    weights = preferences(weights, target)
+    policies, labels = labelled(policies, target, weights)
     cautions = (*target.warnings, *_policy_warnings(policies, target.gamma))
     target = dataclasses.replace(target, warnings=cautions)
     thresholds, claimed = thresholds_of(target, require), claimed_rows(claims, labels, target)
@@ -187,6 +164,7 @@ def certify(
             reference=reference,
             cost=None if training is None else {"training_steps": training},
             thresholds=thresholds,
+            weights=weights,
         )
 
     planned = (budget.runs or DEFAULT_RUNS) * len(policies)

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mo_lss.api.certify import labelled
+from mo_lss.api.given import labelled, preferences
 from mo_lss.api.signatures import keywords_of
 from mo_lss.arguments import whole_number
 from mo_lss.certification.certificate import Certificate
@@ -155,6 +155,7 @@ def check(
     target: Any,
     policies: Any = None,
     *,
+    weights: Any = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -167,6 +168,7 @@ def check(
     Args:
         target: As for `run`, like all arguments that are not listed here.
         policies: As for `certify`; by default a few random strategies.
+        weights: As for `certify`.
         workers: The processes that are given copies; by default two.
 
     >>> bool(check("fishwood-v0", workers=1))
@@ -177,7 +179,7 @@ def check(
     chosen: Policies = strategy_ids(seed, 0, _STRATEGIES)
     labels: list[str] = []
     if policies is not None:
-        chosen, labels = labelled(policies, problem)
+        chosen, labels = labelled(policies, problem, preferences(weights, problem))
     with (
         Workers(2 if workers is None else workers, scheduler) as pool,
         Simulator(problem, seed, pool, planned=_RUNS) as simulator,

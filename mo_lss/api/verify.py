@@ -16,7 +16,7 @@ import gymnasium
 import numpy as np
 
 from mo_lss.api.assembly import points_of
-from mo_lss.api.certify import labelled
+from mo_lss.api.given import labelled
 from mo_lss.api.stored_runs import recomputing_faults, replay
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
@@ -163,7 +163,9 @@ def _policies(result: Result, points: Sequence[Point], target: Target, given: An
     """Each point's policy: the one `given` under its label, or else the result's own."""
     supplied: dict[str, Policy] = {}
     if given is not None:
-        policies, labels = labelled(given, target)
+        size = len(target.objectives) - len(target.goals)
+        weights = np.array(result.weights)[:, :size] if result.weights else None
+        policies, labels = labelled(given, target, weights)
         labels = [points[0].label] if len(policies) == len(points) == 1 else labels
         supplied = dict(zip(labels, policies, strict=True))
         if supplied.keys().isdisjoint(point.label for point in points):

@@ -22,6 +22,7 @@ def certify(
             "saved policies.",
         ),
     ],
+    weights: o.Weights = None,
     runs: Annotated[
         int | None,
         option(
@@ -66,6 +67,7 @@ def certify(
             target,
             precision=parsing.numbers("--precision", precision),
             policies=parsing.policies(policies),
+            weights=parsing.weights(weights),
             runs=runs,
             time_limit=time_limit,
             checkpoint=checkpoint,

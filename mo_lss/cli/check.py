@@ -19,6 +19,7 @@ def check(
             help="MODULE:ATTRIBUTE or saved policies, as for certify; by default random ones.",
         ),
     ] = None,
+    weights: o.Weights = None,
     seed: o.Seed = 0,
     workers: Annotated[
         int | None, o.option("N", "Processes that try copies; by default two.")
@@ -35,6 +36,9 @@ def check(
 
     with output.progress():
         options = parsing.keywords(given | {"workers": workers, "scheduler": scheduler})
-        report = mo_lss.check(target, policies and parsing.policies(policies), seed=seed, **options)
+        chosen = policies and parsing.policies(policies)
+        report = mo_lss.check(
+            target, chosen, weights=parsing.weights(weights), seed=seed, **options
+        )
     print(report)
     raise typer.Exit(0 if report else 1)

@@ -43,6 +43,14 @@ Reference = Annotated[
 Require = Annotated[
     Texts, option("BOUND", "A bound on an expected return, such as 'fuel<=40'. Repeat for more.")
 ]
+Weights = Annotated[
+    Text,
+    option(
+        "N|ROWS|FILE",
+        "Preferences for an agent of (observation, weights): N evenly spread ones, rows such as "
+        "'1,0;0.5,0.5', or a file of rows. They are also the weights of the expected utility.",
+    ),
+]
 Workers = Annotated[int | None, option("N", "Threads or processes; by default all cores.")]
 Scheduler = Annotated[Text, option("ADDRESS", "Run on the Dask cluster of this scheduler.")]
 Checkpoint = Annotated[Text, option("FILE", "Save progress here, and resume from it if it exists.")]

@@ -98,6 +98,20 @@ def policies(text: str) -> Any:
         raise InputError(f"{text} raised {type(error).__name__}: {error}") from error
 
 
+def weights(text: str | None) -> Any:
+    """A number of preferences, rows such as `1,0;0.5,0.5`, or a path as it is."""
+    if text is None or Path(text).is_file():
+        return text
+    if text.strip().lstrip("-").isdecimal():
+        return int(text)
+    try:
+        return [[float(x) for x in row.split(",")] for row in text.split(";") if row.strip()]
+    except ValueError:
+        raise InputError(
+            f"--weights takes a number, rows such as '1,0;0.5,0.5' or a file, not {text!r}"
+        ) from None
+
+
 def goals(texts: list[str] | None) -> list[Any]:
     """Goals from [min:]NAME=MODULE:FUNCTION."""
     from mo_lss.policies.observations import Goal

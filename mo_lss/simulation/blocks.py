@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Blocks:
         first: np.ndarray,
         key: int,
         size: int,
+        families: Sequence[int] = (),
     ) -> None:
         self.which, self.runs, self.first, self.size = which, runs, first, size
         self.trust, self.alone, self.keep, self.recorded = True, False, False, frozenset[int]()
@@ -40,7 +42,22 @@ class Blocks:
         self.total = int(self.each.sum())
         self.next = self.planned = 0
         self.pace = math.nan
+        self._joining = self._sharing_a_batch(families)
         self._last = max(1, size * self.total // max(int(runs.sum()), 1) // 2)
+
+    def _sharing_a_batch(self, families: Sequence[int]) -> set[int]:
+        """The small blocks that follow one of the same family, while together they fit in one.
+
+        A batch's rounding depends on its rows, so this must not depend on how tasks are cut.
+        """
+        joining, family, room = set(), None, 0
+        for row in np.flatnonzero(self.runs).tolist() if families else ():
+            if families[row] == family and self.runs[row] <= room:
+                joining.add(int(self.ends[row]) - 1)
+            else:
+                family, room = families[row], self.size
+            room -= self.runs[row]
+        return joining
 
     def take(self, workers: int) -> tuple[np.ndarray, Task]:
         """The row of each block of the next task, and that task."""
@@ -50,10 +67,15 @@ class Blocks:
             share = (self.total - self.next) / (2 * workers) if workers > 1 else math.inf
             wanted = min(_TASK_SECONDS / self.pace, max(share, _TASK_SECONDS / 30 / self.pace))
             count = self._last = int(max(1, min(wanted, 8 * count, _MAX_BLOCKS)))
+        while self.next + count in self._joining:
+            count += 1
         numbers = np.arange(self.next, min(self.next + count, self.total))
         self.next += len(numbers)
         rows = np.searchsorted(self.ends, numbers, side="right")
         done = (numbers - self.ends[rows] + self.each[rows]) * self.size
         counts = np.minimum(self.runs[rows] - done, self.size)
         columns = self.which[rows], self.keys[rows], self.first[rows] + done, counts
-        return rows, Task(*columns, self.trust, self.alone, self.keep, self.recorded)
+        joining = frozenset(
+            k for k, number in enumerate(numbers.tolist()) if number in self._joining
+        )
+        return rows, Task(*columns, self.trust, self.alone, self.keep, self.recorded, joining)

@@ -205,7 +205,8 @@ class Simulator(ExitStack):
 
     def _audited(self, running: Running, request: Request, answer: Answer, name: str) -> None:
         key, audit = phase_key(self.seed, request.stage, request.index), running.audit
-        blocks = Blocks(request.which, request.runs, request.first, key, running.job.block)
+        job = running.job
+        blocks = Blocks(request.which, request.runs, request.first, key, job.block, job.families)
         blocks.trust, blocks.keep = request.trust, answer.keeps_episodes
         blocks.alone = request.stage is Stage.CHECK
         blocks.next, blocks.planned = answer.blocks, request.planned

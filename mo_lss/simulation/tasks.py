@@ -51,6 +51,7 @@ class Task:
         alone: Whether batches are ruled out, since their rounding would make equal runs differ.
         keep: Whether each episode is wanted, beside the sums.
         recorded: The seeds of the episodes that will be replayed.
+        joining: The blocks that may share a batch with the one before them.
     """
 
     which: NDArray[np.int64]
@@ -61,6 +62,7 @@ class Task:
     alone: bool = False
     keep: bool = False
     recorded: frozenset[int] = frozenset()
+    joining: frozenset[int] = frozenset()
 
     def runs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """For each run, its block and its number among its policy's runs."""
@@ -118,6 +120,8 @@ class Job(Protocol):
     compiled: bool
     #: The policies, or None if tasks name strategy ids.
     policies: Sequence[Any] | None
+    #: For each of them, a number that those of one family share, if the job makes use of that.
+    families: Sequence[int]
 
     def __call__(self, task: Task) -> Played:
         """Make a task's runs."""

@@ -15,7 +15,7 @@ from mo_lss.policies.adapters.training import Training, copies_of
 from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.policies.trained.rules import is_stock
 
-__all__ = ["is_agent", "policies_of"]
+__all__ = ["has_adapter", "is_agent", "policies_of"]
 
 
 class _Adapter(NamedTuple):
@@ -62,6 +62,12 @@ def is_agent(thing: Any) -> bool:
         return bool(thing) and all(map(is_agent, thing))
     bases = _bases(thing, "morl_baselines") + _bases(thing, "stable_baselines3")
     return any(base.__name__ in _ROOTS for base in bases)
+
+
+def has_adapter(agent: Any) -> bool:
+    """Whether `policies_of` knows how this agent acts. A user's own algorithm may be unknown."""
+    bases = _bases(agent, "morl_baselines")
+    return not bases or any(base.__name__ in _ADAPTERS for base in bases)
 
 
 def policies_of(

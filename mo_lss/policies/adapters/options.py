@@ -1,15 +1,13 @@
 """The options of `policies_of`, checked."""
 
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from mo_lss.errors import InputError
+from mo_lss.policies.preferences import weight_rows
 from mo_lss.policies.trained.rules import DEFAULT_WEIGHTS, even_weights
-
-MAX_WEIGHTS = 1000
 
 
 class Options:
@@ -19,36 +17,17 @@ class Options:
         self.objectives = objectives
         self.sample = sample
         self.max_return = None if max_return is None else self._check_max_return(max_return)
-        self._weights = None if weights is None else self._check_weights(weights)
+        self._weights = None if weights is None else weight_rows(weights, objectives)
 
     def weights(self, support: Iterable[Any] = ()) -> np.ndarray:
         """Return the weight vectors as rows. `support` holds the agent's own."""
-        if isinstance(self._weights, np.ndarray):
+        if self._weights is not None:
             return self._weights
-        rows = list(even_weights(self.objectives, self._weights or DEFAULT_WEIGHTS))
-        if self._weights is None:
-            for row in support:
-                if not np.isclose(rows, row, atol=1e-6).all(axis=1).any():
-                    rows.append(row)
+        rows = list(even_weights(self.objectives, DEFAULT_WEIGHTS))
+        for row in support:
+            if not np.isclose(rows, row, atol=1e-6).all(axis=1).any():
+                rows.append(row)
         return np.array(rows, dtype=float)
-
-    def _check_weights(self, weights: Any) -> int | np.ndarray:
-        if isinstance(weights, Integral):
-            if not self.objectives <= int(weights) <= MAX_WEIGHTS:
-                raise InputError(
-                    f"the number of weights must be between {self.objectives} (one for each "
-                    f"objective) and {MAX_WEIGHTS}, not {weights}"
-                )
-            return int(weights)
-        rows = np.atleast_2d(_numbers(weights))
-        if rows.shape[1:] != (self.objectives,) or not 1 <= len(rows) <= MAX_WEIGHTS:
-            raise InputError(
-                f"weights must be a whole number, or 1 to {MAX_WEIGHTS} rows of "
-                f"{self.objectives} numbers, one for each objective"
-            )
-        if not (np.isfinite(rows).all() and (rows >= 0).all() and rows.any(axis=1).all()):
-            raise InputError("weights must be finite and not negative, and no row may be all zero")
-        return rows
 
     def _check_max_return(self, max_return: Any) -> np.ndarray:
         values = _numbers(max_return)

@@ -10,11 +10,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mo_lss.policies.adapters import is_agent, policies_of
+import numpy as np
+
+from mo_lss.errors import InputError
+from mo_lss.policies.adapters import has_adapter, is_agent, policies_of
 from mo_lss.policies.mixture import Mixture
+from mo_lss.policies.preferences import acting_function, conditioned, needs_weights
+from mo_lss.policies.protocol import is_ours
 from mo_lss.policies.saved.export import save_policies
 from mo_lss.policies.saved.folders import entries_at
-from mo_lss.policies.saved.loading import Loader, Unread
+from mo_lss.policies.saved.loading import Loader, Unread, open_to
 from mo_lss.policies.saved.trials import Problem, Trials
 
 __all__ = ["as_policies", "is_policy_path", "save_policies"]
@@ -25,26 +30,53 @@ def is_policy_path(text: str) -> bool:
     return text.lower().endswith((".onnx", "/", os.sep)) or os.path.lexists(text)
 
 
-def as_policies(given: Any, problem: Problem) -> Any:
+def _is_module(thing: Any) -> bool:
+    return any(base.__module__ == "torch.nn.modules.module" for base in type(thing).__mro__)
+
+
+def _name(agent: Any) -> str:
+    return str(getattr(agent, "__name__", type(agent).__name__))
+
+
+def as_policies(given: Any, problem: Problem, weights: np.ndarray | None = None) -> Any:
     """`given`, with callables in place of paths, agents, torch modules and unread files.
 
-    They may come alone, or in a list or a dictionary. Anything else is returned as it is.
+    They may come alone, or in a list or a dictionary. Whatever takes a preference gives a policy
+    for each row of `weights`. Anything else is returned as it is.
     """
     trials = Trials(problem)
     loader = Loader(trials)
 
     def policies(one: Any) -> list[Any]:
         if isinstance(one, str | os.PathLike):
-            return [policy for entry in entries_at(Path(one)) for policy in loader.policies(entry)]
+            entries = entries_at(Path(one))
+            entries = entries if weights is None else open_to(entries, weights)
+            return [policy for entry in entries for policy in loader.policies(entry, weights)]
         if isinstance(one, Unread):
             return [loader.policy(one.entry)]
-        if is_agent(one):
-            return list(policies_of(one))
+        if is_agent(one) and (has_adapter(one) or weights is None):
+            return list(policies_of(one, weights=weights))
+        if weights is not None and acting_function(one) is not None:
+            if _is_module(one):
+                from mo_lss.policies.saved.modules import for_each_preference
+
+                return list(for_each_preference(one, trials, weights))
+            return list(conditioned(one, weights))
+        if needs_weights(one):
+            raise InputError(
+                f"{_name(one)} takes two arguments. If they are an observation and a preference, "
+                f"give the preferences too, as with --weights 100"
+            )
+        if weights is not None and one is given and callable(one) and not is_ours(one):
+            raise InputError(
+                f"weights are given, but {_name(one)} takes none: it must be a function of "
+                f"(observation, weights), or have eval(obs, w)"
+            )
         if type(one) is Mixture:
             parts = [policies(part)[0] for part in one.policies]
             if parts != list(one.policies):
                 return [Mixture(parts, one.weights)]
-        if any(base.__module__ == "torch.nn.modules.module" for base in type(one).__mro__):
+        if _is_module(one):
             from mo_lss.policies.saved.modules import adapted
 
             return [adapted(one, trials)]
@@ -59,7 +91,7 @@ def as_policies(given: Any, problem: Problem) -> Any:
         }
     if isinstance(given, Iterable) and not (callable(given) or isinstance(given, str)):
         given = list(given)
-        if not is_agent(given):
+        if not (is_agent(given) and all(map(has_adapter, given))):
             return [policy for one in given for policy in policies(one)]
     made = policies(given)
     return given if made[0] is given else made

@@ -6,7 +6,7 @@ import hashlib
 import json
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.mixture import Mixture
+from mo_lss.policies.preferences import Conditioned, family_of, with_weights
 from mo_lss.policies.protocol import Policy, label_of
 from mo_lss.policies.saved.folders import INDEX, read_index, write_index
 from mo_lss.policies.saved.loading import Loader
@@ -73,7 +74,9 @@ class _Exporter:
         self.entries: list[Entry] = []
         self._folder, self._trials, self._loader = folder, trials, Loader(trials)
         self._contents: dict[Rule, tuple[str, bytes]] = {}
-        self._sharers = Counter(x.rule for x in policies if isinstance(x, TrainedPolicy))
+        self._sharers = Counter(map(family_of, policies))
+        #: For each agent that takes a preference, the network that was found to act like it.
+        self._networks: dict[Hashable, TrainedPolicy] = {}
 
     def saved(self, policy: Any, label: str) -> Policy:
         """The export of a policy, or the policy itself if a result file can hold it."""
@@ -86,9 +89,12 @@ class _Exporter:
         try:
             for candidate in self._candidates(policy, label):
                 try:
-                    return self._checked(policy, candidate, label)
+                    export = self._checked(policy, candidate, label)
                 except InputError as error:
                     causes.append(str(error))
+                else:
+                    self._networks[family_of(policy)] = candidate
+                    return export
         except InputError:
             raise
         except Exception as error:
@@ -103,6 +109,8 @@ class _Exporter:
     def _candidates(self, policy: Policy, label: str) -> Iterator[TrainedPolicy]:
         if isinstance(policy, TrainedPolicy):
             yield policy
+        elif isinstance(policy, Conditioned) and family_of(policy) in self._networks:
+            yield with_weights(self._networks[family_of(policy)], policy.weights)
         elif "torch" in sys.modules:
             from mo_lss.policies.saved.modules import networks_in
 
@@ -113,7 +121,8 @@ class _Exporter:
             self._contents[candidate.rule] = _file_of(candidate)
         name, content = self._contents[candidate.rule]
         known = candidate is original and candidate.pure
-        steps = max(FILE_STEPS // max(self._sharers[candidate.rule], 1), POLICY_STEPS)
+        family = family_of(original)
+        steps = max(FILE_STEPS // (self._sharers[family] if family else 1), POLICY_STEPS)
         details = replace(candidate.details, label=label)
         if not known:
             note = (

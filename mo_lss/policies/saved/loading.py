@@ -5,10 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
 from mo_lss.errors import InputError
@@ -86,6 +88,26 @@ def _reader(name: str, wanted: Input, every: list[Input], space: spaces.Space | 
     return Reader(wanted.shape, complaint, None, space)
 
 
+def open_to(entries: Sequence[Entry], weights: np.ndarray) -> list[Entry]:
+    """The entries, but a network that was saved with other preferences comes once, with none."""
+    files: dict[Source, list[Entry]] = {}
+    for entry in entries:
+        files.setdefault(entry.source, []).append(entry)
+    kept = []
+    for source, same in files.items():
+        saved = [x.details.values[rules.WEIGHTS] for x in same if rules.WEIGHTS in x.details.values]
+        # One network for each preference is no conditioned agent.
+        is_conditioned = source.path.suffix.lower() == ".onnx" and (
+            len(saved) > 1 or len(files) == 1
+        )
+        if not (saved and is_conditioned) or np.array_equal(saved, weights):
+            kept += same
+            continue
+        values = {name: x for name, x in same[0].details.values.items() if name != rules.WEIGHTS}
+        kept.append(Entry(source, replace(same[0].details, label=source.path.stem, values=values)))
+    return kept
+
+
 class Loader:
     """Makes policies for one problem. It reads and tries each file once."""
 
@@ -94,7 +116,7 @@ class Loader:
         self._rules: dict[tuple[Source, frozenset[str]], tuple[Rule, Source]] = {}
         self._tried: dict[Rule, Rule] = {}
 
-    def policies(self, entry: Entry) -> list[TrainedPolicy]:
+    def policies(self, entry: Entry, weights: np.ndarray | None = None) -> list[TrainedPolicy]:
         """The entry's policy, or one for each of many weight vectors if it lacks its weights."""
         details, inputs = entry.details, self._rule(entry)[0].inputs
         shapes = [x.shape for x in inputs if x.name == rules.WEIGHTS and x.role == rules.CONSTANT]
@@ -106,9 +128,9 @@ class Loader:
                 f"{entry.source.path} takes {size} weights for {objectives} objectives"
             )
         policies = []
-        for weights in even_weights(size, rules.DEFAULT_WEIGHTS):
-            label = f"{details.label}: {described('weights', weights)}"
-            values = {**details.values, rules.WEIGHTS: weights}
+        for row in even_weights(size, rules.DEFAULT_WEIGHTS) if weights is None else weights:
+            label = f"{details.label}: {described('weights', row)}"
+            values = {**details.values, rules.WEIGHTS: row}
             each = replace(details, label=label, values=values)
             policies.append(self.policy(Entry(entry.source, each)))
         return policies

@@ -11,15 +11,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 from torch.nn.modules.module import register_module_forward_pre_hook
 
 from mo_lss.errors import InputError
+from mo_lss.policies.preferences import Conditioned, acting_function, conditioned, with_weights
 from mo_lss.policies.protocol import Policy, hook
 from mo_lss.policies.saved.trials import Trials
 from mo_lss.policies.trained.policy import Details, TrainedPolicy
-from mo_lss.policies.trained.rules import OBSERVATION, Input, RowByRow, Rule
+from mo_lss.policies.trained.rules import CONSTANT, OBSERVATION, WEIGHTS, Input, RowByRow, Rule
 from mo_lss.policies.trained.spelling import Reader, Speller
 from mo_lss.policies.trained.torch_rules import TorchRule, frozen
 
@@ -32,23 +34,40 @@ def adapted(module: nn.Module, trials: Trials) -> Policy:
         return module
     if hooks := [name for name in ("reset", "observe") if hook(module, name)]:
         return _with_state(module, hooks[0], trials)
+    return _first_reading(module, trials, None) if _wants_tensors(module, trials) else module
+
+
+def for_each_preference(module: nn.Module, trials: Trials, weights: np.ndarray) -> list[Policy]:
+    """The same for a module of (observation, weights): a policy for each row of weights."""
+    acts_itself = acting_function(module) is not module or any(
+        hook(module, name) for name in ("act_batch", "reset", "observe")
+    )
+    if acts_itself or not _wants_tensors(module, trials, weights[0].copy()):
+        return list(conditioned(module, weights))
+    policy = _first_reading(module, trials, weights)
+    return [with_weights(policy, row) for row in weights]
+
+
+def _wants_tensors(module: nn.Module, trials: Trials, *weights: np.ndarray) -> bool:
     with trials.seeded():
         observation = trials.first_observation()
         try:
             copy = frozen(module)
         except Exception:  # it holds a lock or the like, so it can only be used as it is
-            return module
+            return False
         try:
-            copy(observation)
+            copy(observation, *weights)
         except (TypeError, AttributeError):  # as torch's layers answer to what is not a tensor
-            pass
+            return True
         except Exception:  # certification will name the error
-            return module
-        else:
-            return module
+            return False
+    return False
+
+
+def _first_reading(module: nn.Module, trials: Trials, weights: np.ndarray | None) -> TrainedPolicy:
     label = str(getattr(module, "label", None) or type(module).__name__)
     failures: list[Exception] = []
-    for policy in _readings(frozen(module), label, trials, failures):
+    for policy in _readings(frozen(module), label, trials, failures, weights):
         return policy
     error = next((x for x in failures if isinstance(x, InputError)), failures[0])
     cause = " ".join(str(error).split())
@@ -85,20 +104,43 @@ def networks_in(policy: Policy, label: str, trials: Trials) -> Iterator[TrainedP
     with trials.seeded(), register_module_forward_pre_hook(note):
         list(trials.play([policy], 1))
     for network in [frozen(module) for module in list(called.values())[:MAX_NETWORKS]]:
-        yield from _readings(network, label, trials, [])
+        if not isinstance(policy, Conditioned):
+            yield from _readings(network, label, trials, [], None)
+            continue
+        for form in (network, _Joined(network)):
+            yield from _readings(form, label, trials, [], policy.weights[None])
+
+
+class _Joined(nn.Module):
+    """A network whose one input is the observation followed by the weights."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, observations: Tensor, weights: Tensor) -> Any:
+        return self.network(torch.cat([observations, weights], dim=-1))
 
 
 def _readings(
-    network: nn.Module, label: str, trials: Trials, failures: list[Exception]
+    network: nn.Module,
+    label: str,
+    trials: Trials,
+    failures: list[Exception],
+    weights: np.ndarray | None,
 ) -> Iterator[TrainedPolicy]:
     """A policy for each form of the observation on which the network gives actions or scores."""
-    speller, details = Speller(trials.actions, label), Details(label)
+    speller, details, constants = Speller(trials.actions, label), Details(label), []
+    if weights is not None:
+        details = Details(label, {WEIGHTS: weights[len(weights) // 2]})
+        constants = [Input(WEIGHTS, CONSTANT, weights.shape[1:])]
     tried = frozen(network)  # a trial must not change a network that keeps a state
-    for wanted, reader in _forms(trials):
-        batched = TorchRule(partial(_on_batch, tried), [wanted])
+    for observation, reader in _forms(trials):
+        inputs = [observation, *constants]
+        batched = TorchRule(partial(_on_batch, tried), inputs)
         # A single observation comes first: softmax(dim=0) would spoil a batch without an error.
         for call in (_on_one, _on_batch):
-            rule: Rule = RowByRow(TorchRule(partial(call, tried), [wanted]))
+            rule: Rule = RowByRow(TorchRule(partial(call, tried), inputs))
             try:
                 fast = trials.batches_alike(
                     TrainedPolicy(rule, [reader], speller, details), batched
@@ -106,7 +148,7 @@ def _readings(
             except Exception as error:
                 failures.append(error)
                 continue
-            rule = TorchRule(partial(_on_batch if fast else call, network), [wanted])
+            rule = TorchRule(partial(_on_batch if fast else call, network), inputs)
             yield TrainedPolicy(rule if fast else RowByRow(rule), [reader], speller, details)
             break
 
@@ -130,10 +172,10 @@ def _forms(trials: Trials) -> Iterator[tuple[Input, Reader]]:
         yield Input(OBSERVATION, OBSERVATION, shape, dtype), reader
 
 
-def _on_batch(network: nn.Module, observations: Tensor) -> Tensor:
-    output = network(observations)
+def _on_batch(network: nn.Module, *inputs: Tensor) -> Tensor:
+    output = network(*inputs)
     return output[0] if isinstance(output, tuple) else output
 
 
-def _on_one(network: nn.Module, observations: Tensor) -> Tensor:
-    return _on_batch(network, observations[0])[None]
+def _on_one(network: nn.Module, *inputs: Tensor) -> Tensor:
+    return _on_batch(network, *(rows[0] for rows in inputs))[None]

@@ -119,7 +119,7 @@ class TrainedPolicy:
         self.inputs = [np.zeros((count, *x.shape), x.dtype) for x in self.rule.inputs]
         for rows, wanted in zip(self.inputs, self.rule.inputs, strict=True):
             if wanted.name in self.values:
-                rows[:] = self.values[wanted.name].reshape(wanted.shape)
+                rows[:] = self.values[wanted.name].reshape(-1, *wanted.shape)
 
     def __call__(self, observation: Any) -> Any:
         return self._act_once(observation, None)

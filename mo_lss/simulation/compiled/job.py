@@ -50,6 +50,7 @@ class CompiledJob:
 
     block = 1024
     compiled = True
+    families: Sequence[int] = ()
 
     def __init__(self, target: Target, memory: str, policies: Sequence[Any] | None) -> None:
         assert target.model is not None

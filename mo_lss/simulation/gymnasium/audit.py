@@ -140,7 +140,7 @@ class Audit:
     def choose(self, blocks: Blocks) -> frozenset[int]:
         """The seeds of a request's runs that are to be replayed.
 
-        They are a random sample, and one run of each of the caller's policies that has had none.
+        They are a random sample, and one run of each family of policies that has had none.
         """
         if not self.job.replayable:
             return frozenset()
@@ -148,12 +148,13 @@ class Audit:
         random = np.random.default_rng([int(blocks.keys[0]), int(blocks.first.sum())])
         places = random.choice(ends[-1], math.ceil(self._rate(blocks) * ends[-1]), replace=False)
         rows = np.searchsorted(ends, places, side="right")
-        covered = {recording.which for recording in self.passed} | set(rows.tolist())
-        lacking = [
-            row
-            for row, policy in enumerate(self.job.policies or ())
-            if blocks.runs[row] and row not in covered and not is_hashed(policy)
-        ]
+        families, lacking = self.job.families, []
+        replayed = [*(recording.which for recording in self.passed), *rows.tolist()]
+        covered = {families[row] for row in replayed} if families else set()
+        for row, policy in enumerate(self.job.policies or ()):
+            if blocks.runs[row] and families[row] not in covered and not is_hashed(policy):
+                covered.add(families[row])
+                lacking.append(row)
         from_the_end = np.r_[ends[rows] - places, 1 + random.integers(blocks.runs[lacking])]
         rows = np.r_[rows, lacking].astype(int)
         numbers = blocks.first[rows] + blocks.runs[rows] - from_the_end

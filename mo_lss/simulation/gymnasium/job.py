@@ -11,6 +11,7 @@ import numpy as np
 from mo_lss.objects.generators import moved, positions, seed_all, undisturbed
 from mo_lss.objects.snapshots import Scope
 from mo_lss.objects.walking import Variable
+from mo_lss.policies.preferences import family_numbers, together
 from mo_lss.policies.protocol import is_declared_deterministic, missing_batch_hook
 from mo_lss.simulation.gymnasium.batches import BatchPlayer, Lane, play_together
 from mo_lss.simulation.gymnasium.originals import Instance
@@ -57,6 +58,7 @@ class GymnasiumJob(Runner):
         super().__init__(*arguments)
         self.way, self.replayable = Way.BATCHES, True
         self.drawing: set[str] = set()
+        self.families: Sequence[int] = family_numbers(self.policies or ())
         self._lanes: list[tuple[Instance, Lane]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -134,27 +136,42 @@ class GymnasiumJob(Runner):
                 return runs
             self.drawing |= drawn
 
+    def _may_be_exact(self, task: Task, which: int) -> bool:
+        """A model's environment counts its draws. Any other has to be declared deterministic."""
+        is_known = self.target.model is not None or self.target.deterministic is not None
+        return task.trust and is_known and self.is_steady(which)
+
+    def _is_a_batch(self, task: Task, group: list[_Block]) -> bool:
+        which, runs = group[0].which, sum(len(block.seeds) for block in group)
+        if runs == 1 or task.alone or not self.is_batched(which):
+            return False
+        # Only single runs show that a value is exact.
+        is_pilot = self.target.model is None or len(group) > 1
+        return not (is_pilot and self._may_be_exact(task, which))
+
     def _play(self, task: Task, blocks: list[_Block]) -> Runs:
-        runs, counts_draws = Runs(self.target), self.target.model is not None
-        # A model's environment counts its draws. Any other has to be declared deterministic.
-        is_declared = not counts_draws and self.target.deterministic is not None
+        groups: list[list[_Block]] = []
+        for number, block in enumerate(blocks):
+            if number not in task.joining:
+                groups.append([])
+            groups[-1].append(block)
+        runs = Runs(self.target)
         seeding: dict[int | None, dict[str, Any]] = {}
-        for which, seeds in blocks:
-            may_be_exact = task.trust and self.is_steady(which) and (is_declared or counts_draws)
-            needs_one_run = may_be_exact and is_declared
-            if len(seeds) > 1 and self.is_batched(which) and not (needs_one_run or task.alone):
-                self._play_batch(runs, _Block(which, seeds), task.recorded)
-                runs.end_block(random=True)
+        for group in groups:
+            if self._is_a_batch(task, group):
+                self._play_batch(runs, group, task.recorded)
                 continue
-            key = None if self.policies is None else which
-            if key not in seeding:
-                seeding[key] = self._to_seed(which)
-            for seed in seeds:
-                drew = self._play_one(runs, which, seed, seeding[key], seed in task.recorded)
-                exact = may_be_exact and not drew
-                if exact:
-                    break
-            runs.end_block(random=not exact)
+            for which, seeds in group:
+                key = None if self.policies is None else which
+                if key not in seeding:
+                    seeding[key] = self._to_seed(which)
+                may_be_exact = self._may_be_exact(task, which)
+                for seed in seeds:
+                    drew = self._play_one(runs, which, seed, seeding[key], seed in task.recorded)
+                    exact = may_be_exact and not drew
+                    if exact:
+                        break
+                runs.end_block(random=not exact)
         return runs
 
     def _to_seed(self, which: int) -> dict[str, Any]:
@@ -201,13 +218,10 @@ class GymnasiumJob(Runner):
             self._lanes.append((instance, lane))
         return (lane for _, lane in self._lanes[:count])
 
-    def _play_batch(self, runs: Runs, block: _Block, recorded: frozenset[int]) -> None:
-        which, seeds = block
-        policy, label, space = (
-            (self.policies or ())[which],
-            self.label(which),
-            self.target.action_space,
-        )
+    def _play_batch(self, runs: Runs, group: list[_Block], recorded: frozenset[int]) -> None:
+        seeds = [seed for block in group for seed in block.seeds]
+        policy = together([(self.policies or ())[x.which] for x in group for _ in x.seeds])
+        label, space = self.label(group[0].which), self.target.action_space
         try:
             lanes = list(self._some_lanes(len(seeds)))
         except Exception as error:
@@ -226,7 +240,10 @@ class GymnasiumJob(Runner):
             raise BatchFailed(
                 f"the episodes of a batch would share a random generator ({min(drawn)})"
             )
-        for lane, seen, seed, episode in zip(lanes, watched, seeds, episodes, strict=True):
-            runs.add(episode, seed, lane.env)
-            if seed in recorded:
-                runs.recordings.append(seen.env.recording(which, seed, episode))
+        played = zip(lanes, watched, episodes, strict=True)
+        for which, own_seeds in group:
+            for seed, (lane, seen, episode) in zip(own_seeds, played, strict=False):
+                runs.add(episode, seed, lane.env)
+                if seed in recorded:
+                    runs.recordings.append(seen.env.recording(which, seed, episode))
+            runs.end_block(random=True)
