@@ -115,10 +115,13 @@ def plot(
     ] = True,
     colour: Annotated[
         str | None,
-        option("NAME", "Colour policies by their `preference`, or by its weight of this objective."),
+        option(
+            "NAME", "Colour policies by their `preference`, or by its weight of this objective."
+        ),
     ] = None,
     variants: Annotated[
-        bool, typer.Option("--variants", help="Overlay different problems with the same objectives.")
+        bool,
+        typer.Option("--variants", help="Overlay different problems with the same objectives."),
     ] = False,
 ) -> None:
     """Draw fronts, learning curves or performance profiles."""
@@ -126,5 +129,16 @@ def plot(
 
     inches = numbers("--size", size and size.replace("x", ","))
     mo_lss.plot(
-        paths, out, reference=reference, title=title, kind=kind, objectives=objectives, size=inches, score=score, average=average, boxes=boxes, colour=colour, variants=variants,
+        paths,
+        out,
+        reference=reference,
+        title=title,
+        kind=kind,
+        objectives=objectives,
+        size=inches,
+        score=score,
+        average=average,
+        boxes=boxes,
+        colour=colour,
+        variants=variants,
     )

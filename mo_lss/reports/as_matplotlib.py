@@ -67,7 +67,11 @@ def _style(scene: Scene, kind: str, series: int, count: float = 1) -> Style:
     if kind == "box":
         edge, face = to_rgba(ink, 0.4 * fade), 0.07 * fade**2
         # An opacity has only 255 levels, so many faint faces would add up to a dark one.
-        return {"facecolor": to_rgba(ink, face if face > 0.02 else 0), "edgecolor": edge, "linewidth": 0.4}
+        return {
+            "facecolor": to_rgba(ink, face if face > 0.02 else 0),
+            "edgecolor": edge,
+            "linewidth": 0.4,
+        }
     if shape == "area":
         return {"facecolor": to_rgba(ink, 0.15), "edgecolor": "none", "linewidth": 0}
     if shape == "dots":

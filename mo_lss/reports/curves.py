@@ -139,7 +139,9 @@ def _comparable(results: list[Result], score: str) -> list[Result]:
     scored = [result for result in results if score in result.scores]
     if not any(np.isfinite(_values(result, score)[0]) for result in scored):
         have = {x for r in results for x, its in r.scores.items() if its.estimate is not None}
-        raise InputError(f"no result for {name} has a {score}: choose from {', '.join(sorted(have))}")
+        raise InputError(
+            f"no result for {name} has a {score}: choose from {', '.join(sorted(have))}"
+        )
     yardsticks = {
         "hypervolume": ("reference points", lambda r: r.reference_point),
         "achieved_utility": ("preferences", lambda r: r.weights),

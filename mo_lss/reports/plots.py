@@ -25,9 +25,9 @@ from mo_lss.reports.problems import (
     objectives_of,
 )
 from mo_lss.reports.scenes import CERTIFIED, Scene
-from mo_lss.reports.variants import overlaid
 from mo_lss.reports.standings import boards
 from mo_lss.reports.target_tables import point_text, titles
+from mo_lss.reports.variants import overlaid
 from mo_lss.results.result import Result
 from mo_lss.results.writing import refuse_overwriting_result
 

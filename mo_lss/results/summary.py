@@ -14,6 +14,8 @@ from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
 MAX_ROWS = 40
+SUBJECT_WIDTH = 13
+BEATEN = "Matched or beaten by those:"
 _METRICS = {
     "hypervolume": "hypervolume",
     "epsilon": "ε",
@@ -46,8 +48,8 @@ def _cell(point: Point, k: int) -> str:
     return f"{mean} [{low_end}, {high_end}]"
 
 
-def table(result: ResultData, points: Sequence[Point]) -> list[str]:
-    """The lines of a table of points: all of them, or MAX_ROWS spread evenly."""
+def cells(result: ResultData, points: Sequence[Point]) -> list[list[str]]:
+    """The headings, and a row for each point: all of them, or MAX_ROWS spread evenly."""
     claims = any(point.claim for point in points)
     picks = np.unique(np.linspace(0, len(points) - 1, min(len(points), MAX_ROWS)).round())
     shown = points if claims else [points[int(pick)] for pick in picks]
@@ -59,11 +61,16 @@ def table(result: ResultData, points: Sequence[Point]) -> list[str]:
         claim = f"{point.verdict}: {', '.join(map(_number, point.claim))}" if point.claim else ""
         share = f"{100 * point.clipped:.3g}% (at most {100 * point.clipped_bound:.3g}%)"
         rows.append(row + [share] * clipped + [claim] * claims)
-    rows = [list(map(one_line, row)) for row in rows]
+    return [list(map(one_line, row)) for row in rows]
+
+
+def table(result: ResultData, points: Sequence[Point]) -> list[str]:
+    """The lines of a table of points."""
+    rows = cells(result, points)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    if len(shown) < len(points):
-        lines.append(f"({len(shown)} of {len(points):,} points; the result file has them all)")
+    if len(rows) <= len(points):
+        lines.append(f"({len(rows) - 1} of {len(points):,} points; the result file has them all)")
     return lines
 
 
@@ -154,19 +161,21 @@ def _answer(result: ResultData, query: Query) -> list[str]:
     return ["", *lines]
 
 
-def summary(result: ResultData) -> str:
-    """The front, its guarantee, its scores, its cost and its notes."""
-    target, method, cost = result.target, result.method, result.cost
+def heading(result: ResultData) -> str:
+    """The method and the target."""
+    target, method = result.target, result.method
     facts = [f"horizon {target['horizon']}"] if target["horizon"] else []
     facts += [f"γ {target['gamma']:g}"] * (target["gamma"] != 1)
     facts += [f"seed {method['seed']}"] if method.get("seed") is not None else []
     if method.get("training_seed") is not None:
         facts.append(f"training seed {method['training_seed']}")
-    head = f"{method['name']} on {target['name']}" + (f" ({', '.join(facts)})" if facts else "")
-    lines = [head, "", *table(result, result.points)]
-    if result.dominated:
-        lines += ["", "Matched or beaten by those:", *table(result, result.dominated)]
-    lines += ["", f"guarantee    {_promise(result)}", *_premise(result)]
+    return f"{method['name']} on {target['name']}" + (f" ({', '.join(facts)})" if facts else "")
+
+
+def statements(result: ResultData) -> list[str]:
+    """The guarantee, scores, cost and notes. Each line has its subject in SUBJECT_WIDTH letters."""
+    cost = result.cost
+    lines = [f"guarantee    {_promise(result)}", *_premise(result)]
     lines += [*_clip(result), *_scores(result)]
     if verdicts := Counter(p.verdict for p in (*result.points, *result.dominated) if p.verdict):
         lines.append("claims       " + ", ".join(f"{n} {v}" for v, n in sorted(verdicts.items())))
@@ -177,4 +186,12 @@ def summary(result: ResultData) -> str:
     lines += [f"cost         {', '.join(spent)}"] if spent else []
     lines += [f"note         {note}" for note in result.notes]
     lines += _answer(result, result.query) if result.query else []
-    return "\n".join(map(one_line, lines))
+    return lines
+
+
+def summary(result: ResultData) -> str:
+    """The front, and what there is to say of it."""
+    lines = [heading(result), "", *table(result, result.points)]
+    if result.dominated:
+        lines += ["", BEATEN, *table(result, result.dominated)]
+    return "\n".join(map(one_line, [*lines, "", *statements(result)]))

@@ -293,6 +293,8 @@ def resolve(
     reference_point: Sequence[float] | None = None,
 ) -> Target:
     """The Target of a name, path, Model, environment or factory. See `mo_lss.run` for the rest."""
+    if isinstance(target, Target):  # a Tracker resolves it once, with all its options
+        return target
     return _resolve(target, target_options(locals()), runnable=True)
 
 

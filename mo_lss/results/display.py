@@ -1,0 +1,49 @@
+"""A result as a notebook shows it: what `print` says, in HTML tables."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+
+from mo_lss.results.records import Point, ResultData
+from mo_lss.results.summary import BEATEN, SUBJECT_WIDTH, cells, heading, statements
+from mo_lss.results.text import one_line
+
+#: Without these classes, a notebook would typeset whatever lies between two dollar signs.
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"
+_LEFT = ' style="text-align:left"'
+
+
+def _text(text: str) -> str:
+    return html.escape(one_line(text))
+
+
+def _row(tag: str, texts: Sequence[str]) -> str:
+    first, *rest = map(_text, texts)
+    return f"<tr><{tag}{_LEFT}>{first}</{tag}>{''.join(f'<{tag}>{x}</{tag}>' for x in rest)}</tr>"
+
+
+def _table(result: ResultData, points: Sequence[Point]) -> str:
+    headings, *rows = cells(result, points)
+    body = "".join(_row("td", row) for row in rows)
+    table = f"<table><thead>{_row('th', headings)}</thead><tbody>{body}</tbody></table>"
+    if len(rows) < len(points):
+        table += f"<p>{len(rows)} of {len(points):,} points; <code>to_frame()</code> has all.</p>"
+    return table
+
+
+def as_html(result: ResultData) -> str:
+    """A fragment with no script and no style sheet, which a notebook would strip or share."""
+    parts = [f"<p><strong>{_text(heading(result))}</strong></p>", _table(result, result.points)]
+    if result.dominated:
+        beaten = _table(result, result.dominated)
+        parts.append(
+            f"<details><summary>{BEATEN} {len(result.dominated):,}</summary>{beaten}</details>"
+        )
+    facts = "".join(
+        f"<tr><th{_LEFT}>{_text(line[:SUBJECT_WIDTH].strip())}</th>"
+        f"<td{_LEFT}>{_text(line[SUBJECT_WIDTH:])}</td></tr>"
+        for line in statements(result)
+        if line
+    )
+    return f'<div class="{_NO_MATHS}">{"".join(parts)}<table>{facts}</table></div>'
