@@ -76,12 +76,13 @@ def evaluate(folder: Path) -> None:
     for target in TARGETS:
         envs, network, weights = setting(target)
         tracker = mo_lss.Tracker(target, folder / target, weights=weights, runs=RUNS)
-        tracker.evaluate(network, 0)
+        episodes = len(tracker.evaluate(network, 0).episodes)
         own, ours = best_seconds(
             partial(own_loop, envs, network, weights), partial(tracker.evaluate, network, 1)
         )
         share = ours / (1.5 * own + 0.2)
-        print(f"{target:22} own {own:5.2f} s  evaluate {ours:5.2f} s  {share:.2f} of the limit")
+        times = f"own {own:5.2f} s  evaluate {ours:5.2f} s"
+        print(f"{target:22} {episodes} runs  {times}  {share:.2f} of the limit")
 
 
 def memory(folder: Path) -> None:

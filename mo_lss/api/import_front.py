@@ -14,6 +14,7 @@ import numpy as np
 
 from mo_lss.api.import_target import import_target
 from mo_lss.api.signatures import keywords_of
+from mo_lss.arguments import whole_number
 from mo_lss.errors import InputError
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.policies.storage import Absent
@@ -83,6 +84,31 @@ def _seeds(origins: Sequence[Origin], first: int | None) -> list[int | None]:
     return [seeds[row] for row in range(len(origins))]
 
 
+def _as_checkpoints(
+    results: Sequence[Result], origins: Sequence[Origin], first: int | None, every: int | None
+) -> list[Result]:
+    """The results with their runs' seeds, and with their steps: as logged, or `every` apart."""
+    runs: dict[object, list[int]] = defaultdict(list)
+    for row, origin in enumerate(origins):
+        if origin.step is None:
+            raise InputError(
+                f"{origin} has no steps: --checkpoints reads a folder of W&B's tables, or a table "
+                f"with a column `step` or `global_step`"
+            )
+        runs[origin.method, origin.labels].append(row)
+    seeds = _seeds([origins[rows[0]] for rows in runs.values()], first)
+    checkpoints = []
+    for seed, rows in zip(seeds, runs.values(), strict=True):
+        seed = 1 if seed is None else seed
+        for number, row in enumerate(rows, 1):
+            steps = origins[row].step if every is None else number * every
+            result = results[row]
+            method = result.method | {"seed": seed, "training_seed": seed}
+            cost = result.cost | {"training_steps": steps or 0}
+            checkpoints.append(replace(result, method=method, cost=cost))
+    return checkpoints
+
+
 def _point(number: int, values: list[float]) -> Point:
     label, vector = f"point {number}", tuple(values)
     policy = Absent({"kind": "external", "label": label})
@@ -137,6 +163,7 @@ def import_front(
     negate: str | Sequence[str] = (),
     decimal: str | None = None,
     runs_by: str | int | None = None,
+    checkpoints: str | int | None = None,
     **options: Unpack[TargetOptions],
 ) -> Result | list[Result]:
     """A front from elsewhere as a scored result, with the guarantee `"none"`.
@@ -156,6 +183,9 @@ def import_front(
         decimal: `"."` or `","`, for a file whose numbers do not show it.
         runs_by: The column that tells runs apart, `"blank"` for blank lines, or `"none"`. By
             default it is a column such as `run` or `seed`, or blank lines in moocore's format.
+        checkpoints: Gives a result for every evaluation of a run, for learning curves. Their
+            training steps are `"logged"`, in the names of W&B's tables or in a column, or else
+            this many apart.
         objectives: Their names, as `min:NAME` if minimised, for a target that is not installed.
             MO-Gymnasium's own need none.
         **options: What defines the target, as in `mo_lss.run`: `horizon`, `gamma` and so on.
@@ -169,7 +199,18 @@ def import_front(
         raise InputError(f"the seed must be a whole number, not {seed!r}")
     problem, named, notes = import_target(target, options)
     factors = _negated(named, negate)
-    fronts = read_fronts(path, named, columns=columns, decimal=decimal, runs_by=runs_by)
+    every = None
+    if checkpoints not in (None, "logged"):
+        given = int(checkpoints) if str(checkpoints).isdecimal() else checkpoints
+        every = whole_number("--checkpoints, unless it is `logged`,", given, 1, 10**12)
+    fronts = read_fronts(
+        path,
+        named,
+        columns=columns,
+        decimal=decimal,
+        runs_by=runs_by,
+        checkpoints=bool(checkpoints),
+    )
     values = [front.values * factors + 0.0 for front in fronts]
     for front, points in zip(fronts, values, strict=True):
         _check(front, points, problem, named)
@@ -178,4 +219,6 @@ def import_front(
         _result(front, points, problem, name, own, notes)
         for front, points, own in zip(fronts, values, seeds, strict=True)
     ]
+    if checkpoints:
+        results = _as_checkpoints(results, [front.origin for front in fronts], seed, every)
     return results if len(results) > 1 else results[0]

@@ -38,7 +38,8 @@ def _paths(results: Sequence["Result"], out: str, name: str) -> list[str]:
     for result in results:
         method, seed = result.method["name"].removeprefix(name), result.method["seed"]
         parts = base.stem, plain(method), "" if seed is None else str(seed)
-        stem = "-".join(filter(None, parts))
+        steps = result.cost.get("training_steps")
+        stem = "-".join(filter(None, parts)) + ("" if steps is None else f"-step{steps}")
         while stem.casefold() in paths:  # Methods' names may differ only in punctuation or case.
             stem += "_"
         paths[stem.casefold()] = str(base.with_name(stem + base.suffix))
@@ -84,6 +85,14 @@ def import_front(
             "column such as run or seed.",
         ),
     ] = None,
+    checkpoints: Annotated[
+        Text,
+        option(
+            "STEPS",
+            "Import every evaluation of a run, for learning curves: `logged` takes their training "
+            "steps from the files, and a number says how far apart they are.",
+        ),
+    ] = None,
     out: Annotated[
         Text,
         option(
@@ -107,6 +116,7 @@ def import_front(
         target,
         name=name,
         runs_by=runs_by,
+        checkpoints=checkpoints,
         **parsing.keywords(given | flags),
     )
     results = found if isinstance(found, list) else [found]

@@ -21,12 +21,16 @@ _CONFIG_SEED = re.compile(r"^seed:\n(?: +desc:.*\n)? +value: ([0-9]{1,18})$", re
 
 
 class Listed(NamedTuple):
-    """A file, what tells it from the folder's others, its run's seed if known, and notes."""
+    """A file, what tells it from the folder's others, its run's seed if known, and notes.
+
+    If it is the last of a run's evaluations, `history` has the files of all by their steps.
+    """
 
     path: Path
     label: str
     seed: int | None = None
     notes: tuple[str, ...] = ()
+    history: dict[int, Path] | None = None
 
 
 def _files(folder: Path) -> list[Path]:
@@ -86,7 +90,7 @@ def front_files(folder: Path) -> list[Listed]:
     for paths in series.values():
         steps = {int(logged[path][2]): path for path in paths}
         if len(steps) == len(paths):
-            found.append(_last_evaluation(steps, folder))
+            found.append(_last_evaluation(steps, folder)._replace(history=steps))
         else:  # One run logs a step only once, so these were gathered from several runs.
             separate += paths
     found += [Listed(path, label_of(path.relative_to(folder))) for path in separate]

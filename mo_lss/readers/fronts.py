@@ -32,8 +32,9 @@ _SEEDS = ("trainingseed", "seed", "randomseed")
 _RUNS = ("run", "runid", "runname", "set", "trial", "repetition")
 _METHODS = ("method", "algorithm", "algo")
 #: Headings that suggest fronts from several moments of one training.
-_MOMENTS = ("step", "globalstep", "timestep", "iteration", "epoch", "generation")
+_MOMENTS = ("trainingsteps", "globalstep", "step", "timestep", "iteration", "epoch", "generation")
 _MAX_NESTING = 3
+_MAX_CHECKPOINTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Origin:
         method: Their method, if the source has several.
         notes: What the user should know about the reading.
         part: The array or list that holds them, if there are several.
+        step: The moment of their run, if its checkpoints were asked for.
     """
 
     path: str | None = None
@@ -55,6 +57,7 @@ class Origin:
     method: str = ""
     notes: tuple[str, ...] = ()
     part: tuple[str, ...] = ()
+    step: int | None = None
 
     def __str__(self) -> str:
         return (self.path or "the given front") + "".join(f"[{key[:40]}]" for key in self.part)
@@ -89,6 +92,7 @@ class _Reading:
     columns: list[str] | None
     decimal: str | None
     runs_by: str | None
+    checkpoints: bool
 
 
 def _headed(sheet: Sheet, headings: Sequence[str], skip: Sequence[int]) -> list[int]:
@@ -130,6 +134,22 @@ def _runs(
         yield own, rows
 
 
+def _moments(
+    sheet: Sheet, column: int, runs: Iterator[tuple[Origin, list[int]]]
+) -> Iterator[tuple[Origin, list[int]]]:
+    """Each run's rows, split by the steps in a column."""
+    cells = _labels(sheet, column)
+    for origin, rows in runs:
+        steps = defaultdict(list)
+        for row in rows:
+            if not re.fullmatch("[0-9]{1,15}", cells[row]):
+                place = sheet.place(sheet.rows[row])
+                raise InputError(f"{place}: the step {cells[row][:40]!r} is not a whole number")
+            steps[int(cells[row])].append(row)
+        for step in sorted(steps):
+            yield dataclasses.replace(origin, step=step), steps[step]
+
+
 def _of_sheet(sheet: Sheet, how: _Reading, origin: Origin) -> Iterator[Front]:
     names, notes = how.names, list(origin.notes)
     by = [] if how.runs_by in (None, "none", "blank") else chosen(sheet, [str(how.runs_by)])
@@ -154,12 +174,16 @@ def _of_sheet(sheet: Sheet, how: _Reading, origin: Origin) -> Iterator[Front]:
         notes.append(f"columns were matched by position: {pairs}")
     if how.runs_by is None:
         by = _headed(sheet, (*_METHODS, *_RUNS, *_SEEDS), found)
-    for k in _headed(sheet, _MOMENTS, [*found, *by]):
+    moments = _headed(sheet, _MOMENTS, [*found, *by])
+    for k in () if how.checkpoints else moments:
         if len({row.cell(k) for row in sheet.rows}) > 1:
             notes.append(f"the column {sheet.title(k)!r} varies, yet its rows were taken together")
     starts = {None: sheet.sets, "blank": sheet.gaps}.get(how.runs_by, ())
     spaced = how.runs_by is None and not (by or starts) and bool(sheet.gaps)
-    for own, rows in _runs(sheet, by, starts, dataclasses.replace(origin, notes=tuple(notes))):
+    runs = _runs(sheet, by, starts, dataclasses.replace(origin, notes=tuple(notes)))
+    if how.checkpoints and moments:
+        runs = _moments(sheet, moments[0], runs)
+    for own, rows in runs:
         yield Front(values[rows], [places[k] for k in rows], titles, guessed, spaced, own)
 
 
@@ -212,8 +236,12 @@ def _of_source(source: Any, how: _Reading) -> Iterator[Front]:
 
 def _of_folder(files: list[Listed], how: _Reading) -> Iterator[Front]:
     for file in files:
+        if how.checkpoints and file.history:
+            for step, path in sorted(file.history.items()):
+                origin = Origin(str(path), (file.label,), file.seed, step=step)
+                yield from _of_content(load(path).content, how, origin)
         # Results that an earlier import wrote into the folder are no fronts to import.
-        if not (stored := load(file.path)).is_result:
+        elif not (stored := load(file.path)).is_result:
             origin = Origin(str(file.path), (file.label,), file.seed, notes=file.notes)
             yield from _of_content(stored.content, how, origin)
 
@@ -225,6 +253,7 @@ def read_fronts(
     columns: Columns | None = None,
     decimal: str | None = None,
     runs_by: str | int | None = None,
+    checkpoints: bool = False,
 ) -> list[Front]:
     """The front of each run in a source, as `mo_lss.import_front` describes it; at least one."""
     names = [objective.name for objective in objectives]
@@ -234,13 +263,16 @@ def read_fronts(
     titles = None if given is None else [str(column).strip() for column in given]
     if titles is not None and len(titles) != len(names):
         raise InputError(f"--columns needs one column for each of {', '.join(names)}")
-    how = _Reading(names, titles, decimal, None if runs_by is None else str(runs_by).strip())
-    fronts = list(islice(_of_source(source, how), MAX_RUNS + 1))
+    how = _Reading(
+        names, titles, decimal, None if runs_by is None else str(runs_by).strip(), checkpoints
+    )
+    most = _MAX_CHECKPOINTS if checkpoints else MAX_RUNS
+    fronts = list(islice(_of_source(source, how), most + 1))
     if not fronts:
         raise InputError(f"{source} holds only result files of mo-lss, which need no import")
-    if len(fronts) > MAX_RUNS:
+    if len(fronts) > most:
         raise InputError(
-            f"{fronts[-1].origin}: more than {MAX_RUNS:,} runs, the limit; if the rows are one "
+            f"{fronts[-1].origin}: more than {most:,} runs, the limit; if the rows are one "
             f"front, give --runs-by none"
         )
     return fronts

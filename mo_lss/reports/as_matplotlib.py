@@ -272,7 +272,7 @@ def _flowing_legend(figure: Figure, rows: list[list[Entry]], font: float) -> Non
     entries = [entry for row in rows for entry in row]
     spacing = {"handlelength": 1.6, "handletextpad": 0.4, "borderpad": 0, "frameon": False}
     legend = _legend(figure, entries, loc="outside lower center", **spacing)
-    (column,) = legend.findobj(lambda x: isinstance(x, VPacker) and x.align == "baseline")
+    (column,) = (box for box in legend.findobj(VPacker) if box.align == "baseline")
     items = iter(column.get_children())
     column.get_children()[:] = [
         HPacker(sep=font, align="center", children=[next(items) for _ in row]) for row in rows

@@ -30,6 +30,16 @@ class Identity(TypedDict, total=False):
     undescribed: tuple[str, ...]
 
 
+class Spares(list[Any]):
+    """Environments that one job's batches leave to the next's. A copy of the list is empty.
+
+    Using one again is the same shortcut as within a job, so the same replays test it.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Spares, ()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Target:
     """A problem, settled in every respect that its values depend on.
@@ -64,6 +74,7 @@ class Target:
         stock: Whether only MO-Gymnasium's and Gymnasium's own code runs, unchanged.
         shared: Whether `make_env` gives the user's one object each time, instead of a new one.
         identity: The rest of its `spec`.
+        spares: Where environments are kept, if the target is `stock` and is certified on often.
     """
 
     name: str
@@ -92,6 +103,7 @@ class Target:
     stock: bool = False
     shared: bool = False
     identity: Identity = field(default_factory=Identity)
+    spares: Spares | None = None
 
     @property
     def spec(self) -> TargetSpec:

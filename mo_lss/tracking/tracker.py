@@ -12,12 +12,12 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mo_lss.api.budgets import Budget
 from mo_lss.api.certify import certify
 from mo_lss.api.given import preferences
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
@@ -28,10 +28,11 @@ from mo_lss.objects.snapshots import Snapshot
 from mo_lss.policies.adapters.training import copies_of
 from mo_lss.results.files import load
 from mo_lss.results.result import Result
+from mo_lss.search.settings import MAX_RUNS
 from mo_lss.targets.options import TARGET_OPTIONS
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.spec import TargetSpec
-from mo_lss.targets.target import Target
+from mo_lss.targets.target import Spares, Target
 from mo_lss.tracking.folders import Folder
 from mo_lss.tracking.loggers import loggers_of
 from mo_lss.tracking.signals import terminating_afterwards
@@ -108,9 +109,11 @@ class Tracker:
                     f"{self._target.name} holds a simulator that cannot be put back after an "
                     f"evaluation: {_OWN_ENVIRONMENT}"
                 )
+        if self._target.stock and not self._target.shared:
+            self._target = replace(self._target, spares=Spares())
         checked_alpha(options.get("alpha", 0.1))
-        limits = (options.get(key) for key in ("runs", "precision", "time_limit"))
-        Budget.of(*limits, len(self._target.objectives))
+        if "runs" in options:
+            whole_number("runs", options["runs"], 1, MAX_RUNS)
         if (seed := options.get("training_seed")) is not None:
             seed = checked_seed(seed, "the training seed")
         self._folder = Folder(folder, str(options.get("name") or "policies"), seed)
@@ -142,7 +145,7 @@ class Tracker:
         # A training may react to a result. Its later policies then depend on these runs, so no
         # two checkpoints may share any.
         words = np.random.SeedSequence([self._seed, self._folder.seed, step]).generate_state(2)
-        options = self._options | {"seed": int(words.view(np.uint64)[0] >> 1)}
+        options: dict[str, Any] = self._options | {"seed": int(words.view(np.uint64)[0] >> 1)}
         if self._exports is not None:
             Path(self._exports).mkdir(parents=True, exist_ok=True)
             options["save_policies"] = Path(self._exports, self._folder.file(step).stem)

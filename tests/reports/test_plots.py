@@ -35,11 +35,11 @@ def test_the_suffix_picks_the_format_and_no_setting_is_left_changed(tmp_path, su
     assert dict(matplotlib.rcParams.copy().find_all("text|font|axes")) == before
 
 
-def test_boxes_and_the_hull_of_their_pessimistic_corners():
+def test_means_come_first_over_boxes_and_the_hull_of_their_pessimistic_corners():
     figure = plot(made(FRONT, width=0.5))
     (axes,) = figure.axes
-    assert lines(figure, "-") == [[[1, 1], [5, 5]]]
-    assert lines(figure, "--") == []
+    assert lines(figure, "-") == [[[1.25, 0.75], [5.25, 4.75]]]
+    assert lines(figure, "--") == [[[1, 1], [5, 5]]]
     boxes = [path.get_extents().extents.tolist() for path in axes.collections[0].get_paths()]
     assert boxes == [[1, 0.5, 1.5, 1], [2, 3.5, 2.5, 4], [5, 4.5, 5.5, 5]]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("gold (maximise)", "fuel (minimise)")
@@ -47,7 +47,7 @@ def test_boxes_and_the_hull_of_their_pessimistic_corners():
 
 def test_the_incremental_scheme_has_an_outer_hull():
     figure = plot(made(FRONT, width=0.5, settings={"algorithm": "incremental"}))
-    assert lines(figure, "--") == [[[1.5, 0.5], [5.5, 4.5]]]
+    assert lines(figure, "-.") == [[[1.5, 0.5], [5.5, 4.5]]]
 
 
 def test_an_open_side_leaves_the_view_and_the_hull():
@@ -59,7 +59,7 @@ def test_an_open_side_leaves_the_view_and_the_hull():
     assert [x.get_xydata().tolist() for x in figure.axes[0].lines if x.get_marker() == "^"] == [
         [[5.25, top]]
     ]
-    assert lines(figure, "-") == [[[1, 1], [2, 4]]]
+    assert lines(figure, "--") == [[[1, 1], [2, 4]]]
 
 
 def test_a_reference_is_drawn_in_own_units(tmp_path):
@@ -110,13 +110,13 @@ def test_refusals(tmp_path):
 
 
 def test_the_legend_names_what_is_drawn_and_nothing_else():
-    hull, box = "hull of pessimistic corners", "confidence box (α = 0.1 per result)"
+    hull, box = "convex hull of the means", "confidence box (α = 0.1)"
     assert legend(plot(made([[1, 1]]))) == ["fsb"]
-    assert legend(plot(made(FRONT))) == ["fsb", "convex hull"]
+    assert legend(plot(made(FRONT))) == ["fsb", hull]
     figure = plot(made(FRONT, width=0.5))
-    assert legend(figure) == ["fsb", box, hull]
+    assert legend(figure) == ["fsb", hull, box, "pessimistic corners"]
     (boxes,) = [*figure.axes[0].collections, *figure.axes[0].patches]
-    swatch = figure.legends[0].legend_handles[1]
+    swatch = figure.legends[0].legend_handles[2]
     assert swatch.get_edgecolor() == tuple(boxes.get_edgecolor()[0])
 
 
@@ -134,7 +134,7 @@ def test_seeds_become_a_median_staircase_in_a_band():
     assert once == [[left, 3], [1, 3], [1, 8], [9, 8], [9, top]]
     (band,) = figure.axes[0].collections[0].get_paths()
     assert band.contains_points([[0.9, 3], [3, 3], [4.5, 3], [6, 6]]).tolist() == [0, 1, 0, 1]
-    assert legend(figure) == ["fsb, 3 seeds", "once", "worst to best seed", "median attainment"]
+    assert legend(figure) == ["fsb, 3 seeds", "once", "median attainment", "worst to best seed"]
 
 
 def test_seeds_with_nothing_but_open_boxes_are_still_drawn():
@@ -143,6 +143,61 @@ def test_seeds_with_nothing_but_open_boxes_are_still_drawn():
         point = dataclasses.replace(result.points[0], mean=(k + 1, 3), optimistic=(k + 1, 2))
         results[k] = dataclasses.replace(result, points=(point,))
     assert "open side (no bound)" in legend(plot(results))
+
+
+def thrifty(seed, fuel=0.9):
+    """A few runs: the box reaches far beyond the mean."""
+    result = made([[1, 4.5], [3, 4.5]], seed=seed)
+    points = tuple(
+        dataclasses.replace(point, mean=(4 + k, fuel + k / 10), optimistic=(6, 0))
+        for k, point in enumerate(result.points)
+    )
+    return dataclasses.replace(result, points=points)
+
+
+def test_several_seeds_are_drawn_at_their_means_however_wide_the_boxes():
+    figure = plot([thrifty(1), thrifty(2, 0.8)])
+    assert lines(figure, "None") == [[[4, 0.9], [5, 1.0], [4, 0.8], [5, 0.9]]]
+    assert figure.axes[0].get_ylim()[1] < 1.1
+
+
+def test_boxes_can_be_left_out(tmp_path):
+    figure = plot(made(FRONT, width=0.5), boxes=False)
+    assert (list(figure.axes[0].collections), lines(figure, "--")) == ([], [])
+    assert legend(figure) == ["fsb", "convex hull of the means"]
+
+
+def test_colours_follow_the_preferences_of_all_policies():
+    result = made(FRONT)
+    first, second, third = (
+        dataclasses.replace(point, weights=(x, 1 - x))
+        for point, x in zip(result.points, (0.0, 0.25, 1.0), strict=True)
+    )
+    result = dataclasses.replace(result, points=(first, third), dominated=(second,))
+    viridis = matplotlib.colormaps["viridis"]
+    for name, shown, weights in (("preference", "gold", [0, 1, 0.25]), ("fuel", "fuel", [1, 0, 0.75])):
+        axes, bar = plot(result, colour=name).axes
+        assert axes.collections[0].get_offsets().tolist() == [[1, 1], [5, 5], [2, 4]]
+        assert axes.collections[0].get_facecolor() == pytest.approx(viridis(weights))
+        assert bar.get_ylabel() == f"weight of {shown}"
+
+
+def test_variants_are_labelled_by_what_sets_them_apart(tmp_path):
+    results = [made(FRONT, "ours", record={"arguments": {"g": g, "map": 1}}) for g in (10, 5)]
+    figure = plot(results, variants=True)
+    assert (legend(figure)[:2], figure.get_suptitle()) == (["g=5", "g=10"], "ours on mine")
+    assert legend(plot([*results, made(FRONT, "theirs")], variants=True))[0] == "ours, g=5, map=1"
+    other = made(FRONT, objectives=(Objective("gold"), Objective("fuel")))
+    with pytest.raises(InputError, match="same objectives"):
+        plot([*results, other], variants=True)
+
+
+def test_the_legend_of_a_narrow_figure_stays_inside_and_leaves_room():
+    results = [made(FRONT, f"method {k}", seed, width=0.5) for k in range(4) for seed in (1, 2)]
+    figure = plot(results, size=(3.3, 2.6))
+    box, axes = figure.legends[0].get_window_extent(), figure.axes[0].get_tightbbox()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+    assert box.y1 <= axes.y0 < figure.bbox.y1 / 3
 
 
 def test_parallel_coordinates_put_the_better_end_up():
@@ -190,6 +245,10 @@ def test_a_profile_over_targets(tmp_path):
         ({"objectives": "gold,1"}, "different"),
         ({"size": (0, 3)}, "inches"),
         ({"size": 5}, "inches"),
+        ({"colour": "preference"}, "no policy here follows a preference"),
+        ({"score": "igd"}, "--score is only for --kind curve"),
+        ({"kind": "curve", "objectives": "gold"}, "only for --kind pairs or parallel"),
+        ({"kind": "curve"}, "needs checkpoints"),
         ({"kind": "pie"}, "pairs, parallel, profile"),
         ({"ax": [1, 2]}, "one Matplotlib Axes"),
     ],

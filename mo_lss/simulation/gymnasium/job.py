@@ -88,7 +88,7 @@ class GymnasiumJob(Runner):
         """Close the environments that were made for this job, and put the caller's back."""
         self.drop_reused()
         while self._lanes:
-            self.originals.discard(self._lanes.pop()[0])
+            self.originals.release(self._lanes.pop()[0])
         self.put_back()
 
     def is_steady(self, which: int) -> bool:

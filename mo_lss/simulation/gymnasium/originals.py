@@ -128,11 +128,20 @@ class Originals:
 
     def lane(self, number: int) -> Instance:
         """A further environment: a new one, or else a copy of the caller's."""
+        if self.target.spares:
+            return self._instance(self.target.spares.pop())
         if self.env is None:
             return self.instance(number)
         instance = self._instance(self._copy())
         self._warm_up(instance, number)
         return instance
+
+    def release(self, lane: Instance) -> None:
+        """Keep a lane for the target's next job, or else close it."""
+        if self.target.spares is None:
+            self.discard(lane)
+        else:
+            self.target.spares.append(lane.given)
 
     @cached_property
     def _copy(self) -> Callable[[], Any]:
