@@ -28,8 +28,12 @@ _SLACK = 1e-8
 #: The trapezoid rule's step, and its nodes along the contour.
 _STEP = 1 / 12
 _NODES = _STEP * np.arange(73)
-#: With a relative error in F below this, no other contour is tried.
+#: With an error in F below this share of δ, no other contour is tried.
 _SMALL_ERROR = 1e-4
+#: Above this, the estimate of the error is itself not trusted.
+_LARGEST_ERROR = 2e-3
+#: The most that a term's logarithm may change in a step. The rule is deceived near 2π.
+_FASTEST_CHANGE = 2.0
 
 
 def lower_bounds(samples: Sequence[Floats], floors: Floats, log_deltas: Floats) -> Floats:
@@ -124,20 +128,22 @@ def _long_quantile(heights: Floats, log_delta: float) -> float:
     bins = _bin(heights, gap)
     log_product, remainder = _log_product(bins, np.array([-gap + 0j]))
     # Chernoff's bound, F(m) ≤ Π (m + gap)/(hₖ + gap), needs no integral.
-    best = np.exp((log_delta + log_product[0].real - remainder[0]) / len(heights)) - gap
+    chernoff = np.exp((log_delta + log_product[0].real - remainder[0]) / len(heights)) - gap
     pulls = 1 - (guess + gap) / (bins.means + gap)
     width = 1 / np.sqrt(1 + bins.counts @ pulls**2)
     # A straight contour oscillates for long if a few heights lie far out. Bending it to the
     # side that the skewness points to damps that.
     side = np.sign(-1 - bins.counts @ pulls**3)
+    solution, least_error = 0.0, np.inf
     for bend in (0.4 * side, 0.0, -0.4 * side):
         s = (1 + width * (1j * np.sinh(_NODES) + bend * (np.cosh(_NODES) - 1))) / (guess + gap)
         ds = width * (1j * np.cosh(_NODES) + bend * np.sinh(_NODES)) / (guess + gap)
         m, error = _solve_on_contour(bins, guess - 1 / s, ds / s**2, guess, log_delta)
-        best = max(best, m)
+        if error < least_error:
+            solution, least_error = m, error
         if error < _SMALL_ERROR:
             break
-    return float(best)
+    return float(max(solution, chernoff))
 
 
 def _saddlepoint(heights: Floats, log_delta: float) -> tuple[float, float]:
@@ -165,14 +171,12 @@ def _saddlepoint(heights: Floats, log_delta: float) -> tuple[float, float]:
 def _bin(heights: Floats, gap: float) -> _Bins:
     """Bins of equal width in ln(height + gap), so narrow that n·width³ is small."""
     width = 0.05 / np.cbrt(len(heights))
-    labels = heights / gap
-    np.log1p(labels, out=labels)
-    labels /= width
-    np.floor(labels, out=labels)
-    starts = np.concatenate([[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1])
+    edges = gap * np.expm1(np.arange(0, np.log1p(1 / gap), width))
+    starts = np.unique(np.searchsorted(heights[:-1], edges))
     counts = np.diff(starts, append=len(heights))
     means = np.add.reduceat(heights, starts) / counts
-    deviations = np.subtract(heights, np.repeat(means, counts), out=labels)
+    deviations = np.repeat(means, counts)
+    deviations -= heights
     radii = np.maximum(np.abs(deviations[starts]), np.abs(deviations[starts + counts - 1]))
     squares = np.add.reduceat(np.square(deviations, out=deviations), starts)
     return _Bins(counts.astype(float), means, squares, radii)
@@ -197,27 +201,37 @@ def _solve_on_contour(
 ) -> tuple[float, float]:
     """An m near the one given with F(m) + error ≤ δ, and error/δ; or (0, inf) if none is found.
 
-    `z` is the contour's upper half. The error of binning is bounded. Those of the trapezoid rule
-    and of ending the contour are estimated, amply: by the change on doubling the step, which is
-    about the square root of the true error, and by a hundred times the last term.
+    `z` is the contour's upper half. The error of binning is bounded. The rest is estimated,
+    amply: the trapezoid rule's by the change on doubling the step, and the end's by a hundred
+    times the last term. Two steps can agree by accident where the integrand turns faster than
+    the nodes can follow, so such terms count as error in full.
     """
     n = bins.counts.sum() - 1
     log_product, remainders = _log_product(bins, z)
     log_weights = np.log(dz * _STEP / np.pi) - log_product - log_delta
     log_weights[0] -= np.log(2)
-    # Past its smallest term a bent contour may climb again, where a straight one would not.
-    log_sizes = (n * np.log(m - z) + log_weights).real + remainders
-    end = np.argmin(np.nan_to_num(log_sizes, nan=np.inf)) + 1
-    z, log_weights, remainders = z[:end], log_weights[:end], remainders[:end]
     solution = (0.0, np.inf)
-    for _ in range(6):
-        terms = np.exp(n * np.log(m - z) + log_weights)
+    for _ in range(7):
+        log_terms = n * np.log(m - z) + log_weights
+        end = _first_trough(log_terms.real)
+        terms = np.exp(log_terms[:end])
         sizes = np.abs(terms)
         chance = terms.imag.sum()
         error = abs(chance - 2 * terms.imag[::2].sum()) + 100 * sizes[-1]
-        error += sizes @ (np.expm1(remainders) + _SLACK)
-        if chance > 0 and chance + error <= 1:
+        error += sizes[1:] @ (np.abs(np.diff(log_terms[:end])) > _FASTEST_CHANGE)
+        error += sizes @ (np.expm1(remainders[:end]) + _SLACK)
+        if error <= _LARGEST_ERROR * chance and 0 < chance + error <= 1:
             solution = (m, error)
-        slope = n * (terms / (m - z)).imag.sum() / chance
+        slope = n * (terms / (m - z[:end])).imag.sum() / chance
         m -= (np.log(chance + error) + _SLACK) / slope
     return solution
+
+
+def _first_trough(log_sizes: Floats) -> int:
+    """How many terms come before the sizes, having fallen, first rise again.
+
+    A bent contour may climb again. From the trough it could go on straight, and keep falling.
+    """
+    falling = np.diff(log_sizes) < 0
+    troughs = np.flatnonzero(falling[:-1] & ~falling[1:])
+    return int(troughs[0]) + 2 if len(troughs) else len(log_sizes)

@@ -40,7 +40,7 @@ def exact_log_chance(values, m):
 @pytest.mark.parametrize("log_delta", LOG_DELTAS)
 def test_equal_values_have_a_closed_form(n, log_delta):
     exact = -2 + 5 * math.exp(log_delta / n)
-    assert exact - 1e-4 * (3 - exact) <= bound(np.full(n, 3), -2.0, log_delta) <= exact
+    assert exact - 1e-3 * (3 - exact) <= bound(np.full(n, 3), -2.0, log_delta) <= exact
 
 
 @pytest.mark.parametrize("n", [4, 32, 33, 500, 200_000])
@@ -50,6 +50,18 @@ def test_two_values_give_clopper_pearson(n, delta):
         exact = stats.beta.ppf(delta, wins, n - wins + 1)
         found = bound(np.arange(n) < wins, 0.0, math.log(delta))
         assert exact - 1e-3 * (wins / n - exact) <= found <= exact
+
+
+def test_a_cluster_near_the_floor_never_deceives_the_integral():
+    # Here a bent contour climbs again and oscillates. Raising the floor to the cluster can only
+    # raise the bound, and gives Clopper and Pearson's.
+    rng = np.random.default_rng(5)
+    for _ in range(600):
+        n, losses = rng.integers(200, 2000), rng.integers(5, 60)
+        low, delta = rng.uniform(0, 0.1), rng.uniform(0.05, 0.5)
+        found = bound(np.where(np.arange(n) < losses, low, 1), 0.0, math.log(delta))
+        exact = stats.beta.ppf(delta, n - losses, losses + 1)
+        assert exact <= found <= low + (1 - low) * exact
 
 
 @pytest.mark.parametrize("shape", SHAPES)
