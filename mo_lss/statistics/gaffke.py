@@ -12,7 +12,7 @@ floor in units of the largest, sorted, after a first height of 0 for the floor i
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from scipy.special import binom
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 #: The exact recurrence costs n², so longer samples go to the contour integral.
 _LONGEST_SHORT = 32
@@ -28,6 +29,11 @@ _SLACK = 1e-8
 #: The trapezoid rule's step, and its nodes along the contour.
 _STEP = 1 / 12
 _NODES = _STEP * np.arange(73)
+#: The slope of a bent contour. Below 1, an integrand of normal shape still falls along it.
+_BEND = 0.4
+#: The saddlepoint approximation runs low, most of all near δ = 1/2. So it is aimed below ln δ,
+#: by each of these in turn until a contour is found that suits the true quantile.
+_SHIFTS = (0.3, 0.6, 0.1, 0.45, 0.8, 0.0)
 #: With an error in F below this share of δ, no other contour is tried.
 _SMALL_ERROR = 1e-4
 #: Above this, the estimate of the error is itself not trusted.
@@ -124,26 +130,36 @@ def _long_quantile(heights: Floats, log_delta: float) -> float:
     gives F(m) = ∮ (m − z)ⁿ / Π(hₖ − z) dz / 2πi around the heights below m. The costly product
     is free of m, so one contour, through the saddlepoint z = −gap, serves every m nearby.
     """
-    gap, guess = _saddlepoint(heights, log_delta)
-    bins = _bin(heights, gap)
-    log_product, remainder = _log_product(bins, np.array([-gap + 0j]))
-    # Chernoff's bound, F(m) ≤ Π (m + gap)/(hₖ + gap), needs no integral.
-    chernoff = np.exp((log_delta + log_product[0].real - remainder[0]) / len(heights)) - gap
+    solution, least_error, chernoff = 0.0, np.inf, 0.0
+    for shift in _SHIFTS:
+        gap, guess = _saddlepoint(heights, log_delta - shift)
+        bins = _bin(heights, gap)
+        # Chernoff's bound, F(m) ≤ Π (m + gap)/(hₖ + gap), needs no integral.
+        log_product, remainder = _log_product(bins, np.array([-gap + 0j]))
+        log_distance = (log_delta + log_product[0].real - remainder[0]) / len(heights)
+        chernoff = max(chernoff, np.exp(log_distance) - gap)
+        for z, dz in _contours(bins, gap, guess):
+            m, error = _solve_on_contour(bins, z, dz, guess, log_delta)
+            if error < _SMALL_ERROR:
+                return max(m, chernoff)
+            if error < least_error:
+                solution, least_error = m, error
+    return max(solution, chernoff)
+
+
+def _contours(bins: _Bins, gap: float, guess: float) -> Iterator[tuple[Complexes, Complexes]]:
+    """The nodes z and derivatives dz of hyperbolas in s through the saddlepoint, best first.
+
+    A straight contour oscillates for long if a few heights lie far out. Bending it to the side
+    that the skewness points to damps that.
+    """
     pulls = 1 - (guess + gap) / (bins.means + gap)
     width = 1 / np.sqrt(1 + bins.counts @ pulls**2)
-    # A straight contour oscillates for long if a few heights lie far out. Bending it to the
-    # side that the skewness points to damps that.
     side = np.sign(-1 - bins.counts @ pulls**3)
-    solution, least_error = 0.0, np.inf
-    for bend in (0.4 * side, 0.0, -0.4 * side):
+    for bend in (_BEND * side, 0.0, -_BEND * side):
         s = (1 + width * (1j * np.sinh(_NODES) + bend * (np.cosh(_NODES) - 1))) / (guess + gap)
         ds = width * (1j * np.cosh(_NODES) + bend * np.sinh(_NODES)) / (guess + gap)
-        m, error = _solve_on_contour(bins, guess - 1 / s, ds / s**2, guess, log_delta)
-        if error < least_error:
-            solution, least_error = m, error
-        if error < _SMALL_ERROR:
-            break
-    return float(max(solution, chernoff))
+        yield guess - 1 / s, ds / s**2
 
 
 def _saddlepoint(heights: Floats, log_delta: float) -> tuple[float, float]:
@@ -182,7 +198,7 @@ def _bin(heights: Floats, gap: float) -> _Bins:
     return _Bins(counts.astype(float), means, squares, radii)
 
 
-def _log_product(bins: _Bins, z: NDArray[np.complex128]) -> tuple[NDArray[np.complex128], Floats]:
+def _log_product(bins: _Bins, z: Complexes) -> tuple[Complexes, Floats]:
     """Σ ln(hₖ − z) to second order about each bin's mean, and a bound on Taylor's remainder.
 
     The sample is never replaced by another: what binning loses is counted as error.
@@ -197,7 +213,7 @@ def _log_product(bins: _Bins, z: NDArray[np.complex128]) -> tuple[NDArray[np.com
 
 
 def _solve_on_contour(
-    bins: _Bins, z: NDArray[np.complex128], dz: NDArray[np.complex128], m: float, log_delta: float
+    bins: _Bins, z: Complexes, dz: Complexes, m: float, log_delta: float
 ) -> tuple[float, float]:
     """An m near the one given with F(m) + error ≤ δ, and error/δ; or (0, inf) if none is found.
 
