@@ -10,6 +10,9 @@ from mo_lss.policies.lss import LSSPolicy
 
 Policy = Callable[..., Any]
 
+#: Where `info` keeps the environment's reward if objectives are built, for a policy's `observe`.
+OWN_REWARD = "mo_lss.reward"
+
 
 def takes_mask(policy: Policy) -> bool:
     """Whether the policy has a parameter named `action_mask`."""

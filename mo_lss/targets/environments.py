@@ -18,13 +18,19 @@ from mo_lss.errors import InputError
 from mo_lss.objects.generators import undisturbed
 from mo_lss.targets import trials, wrappers
 from mo_lss.targets.bounds import Bounded, at_horizon, sources_of
+from mo_lss.targets.built import takes_cost, with_objectives
+from mo_lss.targets.foreign import innermost
 from mo_lss.targets.identity import file_contents, own_identity, stock_identity
 from mo_lss.targets.known import REGISTRATIONS, Known, current_id, known_for
+from mo_lss.targets.objectives import NamedObjective
 from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.stock import ByName, defaults_of, made_as, other_than, usual_spelling
 from mo_lss.targets.target import Identity, Target
 from mo_lss_envs.catalogue import unknown
 from mo_lss_envs.model import OPEN, Objective, Range
+
+#: As `max_episode_steps`, this makes Gymnasium add no TimeLimit.
+_NO_TIME_LIMIT = -1
 
 
 def make_by_id(name: Any, arguments: Mapping[str, Any], horizon: int | None) -> gymnasium.Env:
@@ -57,19 +63,28 @@ def _arguments(env: Any, given: Mapping[str, Any], maker: Any) -> ByName:
     return other_than(defaults, {key: x for key, x in given.items() if key != "render_mode"})
 
 
-def _step_ranges(env: Any, name: str) -> tuple[list[Range], list[str]]:
-    """The range of each entry of a reward, and warnings about it."""
+def _step_ranges(env: Any, name: str, *, is_named: bool) -> tuple[list[Range], list[str]]:
+    """The range of each entry of a reward, and warnings about it.
+
+    With `is_named` objectives the reward need not be a vector, and may have no entries.
+    """
     from mo_gymnasium.wrappers import LinearReward, MOMaxAndSkipObservation
 
     around = wrappers.wrappers_of(env)
-    if any(isinstance(layer, LinearReward) for layer in around):
+    is_scalarised = any(isinstance(layer, LinearReward) for layer in around)
+    if is_scalarised and not is_named:
         raise InputError(f"{name} gives a scalar reward, not a vector: remove LinearReward")
     owner = next((w for w in around if "reward_space" in vars(w)), env.unwrapped)
     space: Any = getattr(owner, "reward_space", None)
-    if isinstance(space, gymnasium.spaces.Box) and len(space.shape) == 1:
+    ranges: list[Range]
+    if is_scalarised:
+        ranges = []
+    elif isinstance(space, gymnasium.spaces.Box) and len(space.shape) == 1:
         ranges = list(zip(space.low.tolist(), space.high.tolist(), strict=True))
+    elif length := getattr(owner, "reward_dim", None):
+        ranges = [OPEN] * length
     else:
-        ranges = [OPEN] * (getattr(owner, "reward_dim", None) or trials.reward_length(env, name))
+        ranges = [] if is_named else [OPEN] * trials.reward_length(env, name)
     cautions = []
     for layer in reversed(around[: around.index(owner)] if owner in around else around):
         kind = type(layer).__name__
@@ -126,7 +141,7 @@ def _identify(
         files = file_contents({key: x for key, x in stock[1].items() if key in changed})
         return usual, changed, identity | {"attributes": {**identity["attributes"], **files}}
     module = "".join((name or "").rpartition(":")[:2])
-    usual = module + made.id if made else type(bare).__name__
+    usual = module + made.id if made else type(innermost(env)).__name__
     return usual, arguments, own_identity(env, second, horizon)
 
 
@@ -168,38 +183,38 @@ def environment_target(
     name: str | None = None,
     arguments: Mapping[str, Any] | None = None,
     maker: Any = None,
+    named: Sequence[NamedObjective] = (),
 ) -> Target:
     """The target of `env`, of which `make_env` gives more.
 
     `name` is its id, if it was given by id. `maker` is the factory that was given, if any, and
-    `arguments` what that was called with.
+    `arguments` what that was called with. `named` are the user's objectives.
     """
     wrappers.refuse_learning(env)
     theirs = made_as(env.unwrapped) is not None
     with undisturbed():
         second = None if theirs and name else make_env()
-    shared = second is not None and second.unwrapped is env.unwrapped
+    shared = second is not None and innermost(second) is innermost(env)
     second = env if shared or second is None else second
     given = {} if theirs else _arguments(env, arguments or {}, maker)
     usual, given, identity = _identify(env, second, name, given, horizon)
     spec = TargetSpec(name=usual, horizon=None, arguments=given, **identity)
-    steps, cautions = _step_ranges(env, spec.name)
+    steps, cautions = _step_ranges(env, spec.name, is_named=bool(named))
     known = spec.known
     known = known if known and len(known.totals) == len(steps) else None
     table = known if spec.unaltered else None
     horizon = _horizon(env, horizon, table)
-    named = _objectives(spec, steps, env, second)
-    objectives, sources = zip(*(_bounded(o, table, horizon, gamma) for o in named), strict=True)
+    bounded = [_bounded(o, table, horizon, gamma) for o in _objectives(spec, steps, env, second)]
     stock = table is not None and all(map(wrappers.is_plain_view, wrappers.layers(env)))
     deterministic = stock and table is not None and table.deterministic
     # `plain` puts what JSON cannot hold between angle brackets.
     rebuildable = (name or (table and not spec.views)) and '"<' not in json.dumps(spec.arguments)
-    return Target(
+    target = Target(
         name=spec.name,
         kind="gymnasium" if rebuildable else "object",
         horizon=horizon,
         gamma=gamma,
-        objectives=objectives,
+        objectives=tuple(objective for objective, _ in bounded),
         make_env=make_env,
         action_space=env.action_space,
         cuts=_cuts(env, horizon, table),
@@ -210,22 +225,33 @@ def environment_target(
         reference_point=known.reference_point if known else None,
         observation_size=math.prod(env.observation_space.shape or (0,)),
         warnings=tuple(cautions),
-        bound_sources=sources,
+        bound_sources=tuple(sources for _, sources in bounded),
         known_deterministic=deterministic,
         stock=stock,
         shared=shared,
         identity=identity,
     )
+    return with_objectives(target, named) if named else target
 
 
-def id_target(name: str, arguments: Mapping[str, Any], horizon: int | None, gamma: float) -> Target:
+def id_target(
+    name: str,
+    arguments: Mapping[str, Any],
+    horizon: int | None,
+    gamma: float,
+    named: Sequence[NamedObjective] = (),
+) -> Target:
     """The target of a Gymnasium id, which may have the form `module:id`."""
-    env: Any = make_by_id(name, arguments, horizon)
+    # Gymnasium's TimeLimit cannot pass on six values, so we cut those episodes ourselves.
+    limit = _NO_TIME_LIMIT if takes_cost(named) else horizon
+    env: Any = make_by_id(name, arguments, limit)
     # Worker processes get the registration itself, which a script may have made for this one only.
     spec = gymnasium.registry.get(env.unwrapped.spec.id, name)
-    make_env = partial(make_by_id, spec, dict(arguments), horizon)
+    make_env = partial(make_by_id, spec, dict(arguments), limit)
+    if limit == _NO_TIME_LIMIT:
+        horizon = horizon or getattr(spec, "max_episode_steps", None)
     try:
-        return environment_target(env, make_env, horizon, gamma, name=name)
+        return environment_target(env, make_env, horizon, gamma, name=name, named=named)
     finally:
         env.close()
 

@@ -20,6 +20,7 @@ from mo_lss.objects.sources import usage_of
 from mo_lss.objects.walking import is_library
 from mo_lss.targets import trials
 from mo_lss.targets.comparing import is_exact
+from mo_lss.targets.foreign import innermost
 from mo_lss.targets.settings import EPISODE, Settings, file_text, parameters_of, root_of
 from mo_lss.targets.stock import patches
 from mo_lss.targets.target import Identity
@@ -40,7 +41,7 @@ class _Layer(NamedTuple):
 
 def _used(env: Any) -> set[str]:
     """The attributes that the code of any layer reads during episodes."""
-    kinds = map(type, [*layers(env), env.unwrapped])
+    kinds = map(type, [*layers(env), innermost(env)])
     return {name for kind in kinds for name in usage_of(kind, EPISODE).attributes}
 
 
@@ -114,7 +115,7 @@ def _changing(env: Any) -> list[Any]:
 
 def _settings(env: Any, used: set[str], *, with_bare: bool) -> list[Settings]:
     """Of the wrappers that change the problem, and last of the environment itself."""
-    chosen = [*_changing(env), env.unwrapped] if with_bare else _changing(env)
+    chosen = [*_changing(env), innermost(env)] if with_bare else _changing(env)
     return [Settings(layer, env, used) for layer in chosen]
 
 
@@ -145,9 +146,9 @@ def _tried_identity(env: Any, second: Any, horizon: int | None, *, with_bare: bo
     identity, wrappers = view_identity(env), []
     undescribed = list(identity["undescribed"])
     for k, (settings, other) in enumerate(zip(made[0], made[-1], strict=False)):
-        part = [*_changing(env), env.unwrapped][k]
+        part = [*_changing(env), innermost(env)][k]
         starts = [(trial.seed, trial.start[k]) for trial in played]
-        layer = _layer(type(part), settings, starts, tidy=part is not env.unwrapped)
+        layer = _layer(type(part), settings, starts, tidy=part is not innermost(env))
         for path in sorted(_unequal(settings.texts, other.texts) & layer.settings.keys()):
             del layer.settings[path]
             layer.state.add(path)
@@ -157,7 +158,7 @@ def _tried_identity(env: Any, second: Any, horizon: int | None, *, with_bare: bo
             for name in sorted(used & set(map(root_of, _unequal(settings.texts, other.texts))))
             if name not in _surely_written(type(part), ["reset"])
         ]
-        if part is env.unwrapped:
+        if part is innermost(env):
             state = tuple(sorted(layer.state))
             identity |= {"code": layer.code, "attributes": layer.settings, "state": state}
         else:
@@ -174,7 +175,7 @@ def _tried_identity(env: Any, second: Any, horizon: int | None, *, with_bare: bo
 def own_identity(env: Any, second: Any, horizon: int | None) -> Identity:
     """The user's environment. `second` is another instance, or `env` if there is no other."""
     identity = _tried_identity(env, second, horizon, with_bare=True)
-    if changed := patches(type(env.unwrapped)):
+    if changed := patches(type(innermost(env))):
         digest, undescribed = fingerprint([identity["code"], changed])
         identity |= {"code": digest[:12], "undescribed": identity["undescribed"] + undescribed}
     return identity

@@ -31,9 +31,11 @@ from mo_lss.targets.bounds import (
     sources_of,
     worst_point,
 )
+from mo_lss.targets.built import with_objectives
 from mo_lss.targets.environments import environment_target, id_target, table_target
+from mo_lss.targets.foreign import as_env
 from mo_lss.targets.identity import view_identity
-from mo_lss.targets.objectives import Objectives
+from mo_lss.targets.objectives import NamedObjective, Objectives, parse_objectives
 from mo_lss.targets.options import TARGET_OPTIONS, TargetOptions, target_options
 from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Identity, Target
@@ -115,8 +117,10 @@ def _given_model(model: Model, horizon: int | None, gamma: float) -> Target:
     return dataclasses.replace(_model_target(model, "object", horizon, gamma), identity=content)
 
 
-def _object_target(given: Any, horizon: int | None, gamma: float, arguments: Any) -> Target:
-    if isinstance(given := single(given), gymnasium.Env):
+def _object_target(
+    given: Any, horizon: int | None, gamma: float, arguments: Any, named: Sequence[NamedObjective]
+) -> Target:
+    if isinstance(given := as_env(single(given)), gymnasium.Env):
         if arguments:
             raise InputError("env_args cannot be applied to an environment that is already made")
         make_env = partial(_same, given)
@@ -140,7 +144,9 @@ def _object_target(given: Any, horizon: int | None, gamma: float, arguments: Any
         horizon = min(horizon, bare.model.horizon)
         if unchanged and wrappers.views(env) == around:
             return _viewed(_given_model(bare.model, horizon, gamma), env, make_env)
-    return environment_target(env, make_env, horizon, gamma, arguments=arguments, maker=given)
+    return environment_target(
+        env, make_env, horizon, gamma, arguments=arguments, maker=given, named=named
+    )
 
 
 def _viewed(target: Target, env: Any, make_env: Any) -> Target:
@@ -163,10 +169,31 @@ def _same(env: Any) -> Any:
 
 
 def _made(factory: Any, arguments: Mapping[str, Any]) -> Any:
-    return single(factory(**arguments))
+    return as_env(single(factory(**arguments)))
 
 
 def _base(given: Any, gamma: float, options: TargetOptions, *, runnable: bool) -> Target:
+    """The target with its objectives, but for goals."""
+    listed = options.get("objectives")
+    named = () if listed is None else parse_objectives(listed)
+    target = _found(given, gamma, options, named, runnable=runnable)
+    own = tuple(NamedObjective(o.name, o.direction) for o in target.objectives)
+    if named and not target.named and named != own:
+        raise InputError(
+            f"{target.name} is a model, whose objectives are {','.join(map(str, own))}: leave "
+            f"out --objectives"
+        )
+    return target
+
+
+def _found(
+    given: Any,
+    gamma: float,
+    options: TargetOptions,
+    named: Sequence[NamedObjective],
+    *,
+    runnable: bool,
+) -> Target:
     horizon, arguments = options.get("horizon"), options.get("env_args") or {}
     name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     if name is not None and name.removeprefix("mo_lss_envs:").startswith(f"{NAMESPACE}/"):
@@ -180,14 +207,14 @@ def _base(given: Any, gamma: float, options: TargetOptions, *, runnable: bool) -
     if isinstance(given, Model):
         return _given_model(given, horizon, gamma)
     if name is None:
-        return _object_target(given, horizon, gamma, arguments)
+        return _object_target(given, horizon, gamma, arguments, named)
     try:
-        return id_target(name, arguments, horizon, gamma)
+        return id_target(name, arguments, horizon, gamma, named)
     except InputError as error:
         missing = isinstance(error.__cause__, ImportError | gymnasium.error.DependencyNotInstalled)
         if runnable or not missing or not (target := table_target(name, arguments, horizon, gamma)):
             raise
-        return target
+        return with_objectives(target, named) if named else target
 
 
 def _with_ranges(target: Target, ranges: Any, apply: Any) -> Target:
@@ -209,14 +236,12 @@ def _with_clip(target: Target, clip: Bounds) -> Target:
 
 
 def _step_checks(target: Target) -> tuple[tuple[float, float], ...] | None:
-    checks = tuple(
-        (
-            objective.step[0] if low == "reward_space" else -math.inf,
-            objective.step[1] if high == "reward_space" else math.inf,
-        )
-        for objective, (low, high) in zip(target.objectives, target.bound_sources, strict=True)
-    )
-    return checks if any(pair != OPEN for pair in checks) else None
+    checks = []
+    for objective, sources in zip(target.objectives, target.bound_sources, strict=True):
+        low = objective.step[0] if sources[0] == "reward_space" else -math.inf
+        high = objective.step[1] if sources[1] == "reward_space" else math.inf
+        checks.append((low, high) if objective.direction == "max" else (-high, -low))
+    return tuple(checks) if any(pair != OPEN for pair in checks) else None
 
 
 def _goal_identity(target: Target, goals: Sequence[Goal]) -> Identity:
@@ -349,6 +374,7 @@ def rebuild(
             f"pass it again, as in mo_lss.verify(result, target=...)"
         )
     options: TargetOptions = {"horizon": spec.horizon, "gamma": spec.gamma, "clip": spec.clip}
+    options["objectives"] = record.get("objectives")
     stored = '"<' not in json.dumps(spec.arguments)
     if is_model(spec.name) and not isinstance(given, Model | gymnasium.Env):
         options["constants"], options["property"] = map(

@@ -20,6 +20,7 @@ import numpy as np
 from mo_lss.objects.describing import Describer, hides_state, is_code, is_idle
 from mo_lss.objects.sources import usage_of
 from mo_lss.objects.walking import attributes_of, is_library, package_of
+from mo_lss.targets.foreign import innermost
 from mo_lss.targets.wrappers import wrappers_of
 
 #: The methods through which an evaluation runs an environment.
@@ -152,7 +153,7 @@ class Settings:
         self.texts: dict[str, str] = {}
         self.kinds: dict[str, type] = {}
         self._unseen: dict[str, tuple[str, ...]] = {}
-        self._layers = [*wrappers_of(env), env.unwrapped]
+        self._layers = [*wrappers_of(env), innermost(env)]
         self._listed: list[type] = [*type(layer).__mro__]
         logs = usage_of(type(layer), EPISODE).logs.difference(used)
         self._ignored = _BOOKKEEPING | logs | {x.rpartition(".")[2] for x in skipped if "." in x}

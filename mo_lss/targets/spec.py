@@ -54,6 +54,7 @@ class TargetSpec:
         arguments: Those that differ from the environment's defaults, or a model file's
             constants and property.
         digest: Identifies the content of the file that the model was read from.
+        built: Each objective's direction and source, unless they are just the reward's entries.
         goals: The names of the goals.
         clip: The range that each objective's return is clamped to, if any is.
         code: Identifies the code of an environment or Model that is the user's own or patched.
@@ -75,6 +76,7 @@ class TargetSpec:
     gamma: float = 1.0
     arguments: Mapping[str, Any] = field(default_factory=dict)
     digest: str | None = None
+    built: tuple[str, ...] = ()
     goals: tuple[str, ...] = ()
     clip: tuple[Range, ...] | None = None
     code: str | None = None
@@ -101,6 +103,7 @@ class TargetSpec:
             gamma=float(record.get("gamma", 1.0)),
             arguments=arguments,
             digest=record.get("digest"),
+            built=tuple(map(str, _listed(record.get("built")))),
             goals=tuple(map(str, _listed(record.get("goals")))),
             clip=tuple(as_range(pair, "the clip") for pair in _listed(record.get("clip"))) or None,
         )
@@ -154,6 +157,7 @@ class TargetSpec:
         optional = {
             "arguments": {**self.arguments, **_filled(summary)},
             "digest": self.digest,
+            "built": list(self.built),
             "goals": list(self.goals),
             "clip": clip,
             "identity": identity,
@@ -173,12 +177,13 @@ class TargetSpec:
     @property
     def unaltered(self) -> bool:
         """Whether the name, arguments, horizon and discount say all, so a known front applies."""
-        return not (self.code or self.attributes or self.wrappers or self.goals or self.clip)
+        changed = self.code or self.attributes or self.wrappers
+        return not (changed or self.built or self.goals or self.clip)
 
     @property
     def known(self) -> Known | None:
         """What MO-Gymnasium's table says, if the objectives are still those that it names."""
-        renamed = self.code or not ACTION_NAMES.issuperset(_names(self.wrappers))
+        renamed = self.code or self.built or not ACTION_NAMES.issuperset(_names(self.wrappers))
         return None if renamed else known_for(self.name, self.arguments)
 
     def _parts(self, unrecorded: frozenset[str] = frozenset()) -> ByName:
@@ -213,6 +218,7 @@ class TargetSpec:
             "wrappers": shown(self.wrappers),
             "horizon": horizon,
             "gamma": self.gamma,
+            "objectives": self.built,
             "goals": self.goals,
             "goal code": self.goal_code,
             "clip": self.clip,
@@ -312,6 +318,8 @@ def _are_alike(what: str, one: Any, two: Any) -> bool:
 def _unlike(what: str, one: Any, two: Any) -> str:
     if what in ("file content", "code", "goal code"):
         return f"other {what}"
+    if what == "objectives":
+        one, two = (", ".join(each) or "as the reward has them" for each in (one, two))
     if what == "behaviour":
         return "other episodes from the same seeds"
     if isinstance(one, Mapping):

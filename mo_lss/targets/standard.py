@@ -26,7 +26,7 @@ def is_asked(protocol: str | None) -> bool:
 def facts(target: Target) -> Known:
     """The table's entry for the environment, whatever wrappers are around it."""
     known = known_for(target.name, target.arguments)
-    if known is None or len(known.totals) != len(target.objectives):
+    if known is None or target.built or len(known.totals) != len(target.objectives):
         raise InputError(
             f"the standard protocol is for MO-Gymnasium's environments and their objectives: "
             f"for {target.name}, give --gamma, --reference-point and --clip instead"

@@ -49,6 +49,8 @@ class Target:
         arguments: The environment's arguments, or a model file's constants and property.
         digest: Identifies the content of the file that it was read from.
         models: The folder that held the file of an instance known by name.
+        named: The entries of `objectives=`, if that was given.
+        built: Each objective's direction and source, unless they are just the reward's entries.
         goals: The last objectives, if some are probabilities of reaching goals.
         deterministic: Who declares the environment deterministic: `"table"`, `"user"` or None.
         idle_draws: Whether it is known to draw random numbers that decide nothing.
@@ -58,7 +60,7 @@ class Target:
         warnings: What the user should be told.
         clip: The range that each objective's return is clamped to, in its own units, if any is.
         bound_sources: Where the lower and the upper bound of each objective's return come from.
-        step_checks: The range that each entry of every step's reward must be checked to lie in,
+        step_checks: The range that each entry of every step's maximised reward must lie in,
             because a bound rests on `reward_space`; None if no bound does.
         known_deterministic: Whether our table of MO-Gymnasium says so, whatever the user declared.
         stock: Whether only MO-Gymnasium's and Gymnasium's own code runs, unchanged.
@@ -78,6 +80,8 @@ class Target:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     digest: str | None = None
     models: str | None = None
+    named: tuple[str, ...] = ()
+    built: tuple[str, ...] = ()
     goals: tuple[Goal, ...] = ()
     deterministic: str | None = None
     idle_draws: bool = False
@@ -102,6 +106,7 @@ class Target:
             gamma=self.gamma,
             arguments=self.arguments,
             digest=self.digest,
+            built=self.built,
             goals=tuple(goal.name for goal in self.goals),
             clip=self.clip,
             **self.identity,
@@ -135,6 +140,7 @@ class Target:
         optional = {
             "kind": self.kind,
             "models": self.models,
+            "objectives": list(self.named),
             "deterministic": self.deterministic,
             "listed": self.listed,
             "masked": self.masked,

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from mo_lss.objects.generators import generators_in, global_generators, seed_all
 from mo_lss.objects.resources import is_resource
 from mo_lss.objects.snapshots import leaving_no_trace
 from mo_lss.objects.walking import walk
+from mo_lss.targets.foreign import wrong_step
 from mo_lss.targets.wrappers import layers, wrappers_of
 
 #: The seeds of one round of trials. Records hold what they give, so they and `STEPS` must stay.
@@ -104,7 +106,8 @@ def _summary(env: Any, first: Any, steps: int) -> tuple[float, ...]:
     observations, rewards = [_numbers(first)], []
     with suppress(Exception):  # the action may be forbidden; real episodes report real faults
         for _ in range(steps):
-            observation, reward, terminated, truncated, _ = env.step(env.action_space.sample())
+            observation, reward, *rest = env.step(env.action_space.sample())
+            *_, terminated, truncated, _ = rest  # a cost may come first
             observations.append(_numbers(observation))
             rewards.append(_numbers(reward))
             if terminated or truncated:
@@ -178,10 +181,20 @@ def reward_length(env: Any, name: str) -> int:
     """How many objectives an environment without a `reward_space` has."""
     with _trying(env):
         env.reset(seed=SEEDS[0])
-        reward = env.step(env.action_space.sample())[1]
-    if np.ndim(reward) != 1:
-        found = (
-            "a scalar reward" if np.ndim(reward) == 0 else f"rewards of shape {np.shape(reward)}"
+        outcome = env.step(env.action_space.sample())
+    if len(outcome) != 5:
+        raise wrong_step(outcome)
+    _, reward, _, _, info = outcome
+    if np.ndim(reward) == 0:
+        keys = [str(key) for key, x in (info or {}).items() if isinstance(x, Real | np.bool_)]
+        raise InputError(
+            f"{name} gives a scalar reward: build objectives from it and from info, as in "
+            f"--objectives 'gain=reward,min:cost=info.KEY'"
+            + (f" (its info has {', '.join(keys)[:200]})" if keys else "")
         )
-        raise InputError(f"{name} gives {found}; mo-lss needs a vector with one entry an objective")
+    if np.ndim(reward) != 1:
+        raise InputError(
+            f"{name} gives rewards of shape {np.shape(reward)}; mo-lss needs a vector with one "
+            f"entry an objective"
+        )
     return len(reward)

@@ -14,7 +14,7 @@ from mo_lss.errors import InputError, SimulationError
 from mo_lss.objects.generators import global_generators, seed_all, undisturbed
 from mo_lss.objects.snapshots import leaving_no_trace
 from mo_lss.policies.actions import Actions
-from mo_lss.policies.protocol import Policy, hook, takes_mask
+from mo_lss.policies.protocol import OWN_REWARD, Policy, hook, takes_mask
 from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.policies.trained.rules import Rule
 
@@ -96,7 +96,7 @@ class Trials:
                     )
                 yield actions
                 observation, reward, *over, info = self._step(policies[0], actions[0])
-                _call_each(policies, "observe", reward)
+                _call_each(policies, "observe", (info or {}).get(OWN_REWARD, reward))
                 steps -= 1
                 if any(over):
                     break

@@ -11,7 +11,7 @@ from gymnasium import spaces
 from mo_lss.errors import SimulationError
 from mo_lss.objects.generators import NUMPY, global_generators, seed_all
 from mo_lss.policies.observations import goal_bits
-from mo_lss.policies.protocol import hook, takes_mask
+from mo_lss.policies.protocol import OWN_REWARD, hook, takes_mask
 from mo_lss.policies.trained.policy import TrainedPolicy, noise_stream
 from mo_lss.simulation.gymnasium.plain_loop import (
     STRETCH,
@@ -127,6 +127,7 @@ def _play(
     reached = [goal_bits(goals, observation, 0) for observation in observations]
     accounts = [Account(target, length) for _ in lanes]
     rewards: list[list[float]] = [[] for _ in lanes]
+    keeps_own, own = bool(player.observe and target.built), dict[int, Any]()
     ends, live = [False] * count, list(range(count))
     for clock in range(1, most_steps(target) + 1):
         if len(live) == count or player.reset or player.observe:
@@ -140,6 +141,8 @@ def _play(
             observation, reward, ends[k], truncated, info = steps[k](action)
             usual = type(reward) is array and reward.shape == shape
             rewards[k] += reward.tolist() if usual else as_list(reward, length)
+            if keeps_own:
+                own[k] = np.atleast_1d(info[OWN_REWARD])
             if goals:
                 reached[k] = goal_bits(goals, observation, reached[k])
             if not (ends[k] or truncated):
@@ -149,8 +152,9 @@ def _play(
                     masks[k] = info.get("action_mask") if info else None
         draw_from(common)
         if player.observe:
-            paid = np.zeros((count, length))
-            paid[stepped] = [rewards[k][-length:] for k in stepped]
+            last = [own[k] if keeps_own else rewards[k][-length:] for k in stepped]
+            paid = np.zeros((count, len(last[0])))
+            paid[stepped] = last
             player.observe(paid)
         if not live:
             break

@@ -14,6 +14,7 @@ from mo_lss.errors import InputError, SimulationError
 from mo_lss.objects.generators import SEEDS
 from mo_lss.policies.hashing import mix_array
 from mo_lss.policies.observations import goal_bits
+from mo_lss.policies.protocol import OWN_REWARD
 from mo_lss.simulation.gymnasium.players import Player
 from mo_lss.statistics.boxes import ROUNDING
 from mo_lss.targets.target import Target
@@ -94,10 +95,11 @@ class Account:
             )
         if self._fault and target.step_checks:
             k, paid = self._fault
-            (low, high), (floor, ceiling) = target.step_checks[k], target.objectives[k].total
+            sign, (floor, ceiling) = target.objectives[k].sign, target.bounds[:, k]
+            low, high = sorted(sign * end + 0.0 for end in target.step_checks[k])
             if floor <= returns[k] <= ceiling or target.clip:  # else the return itself is named
                 raise SimulationError(
-                    f"a step paid {paid:.8g} of {target.objectives[k].name}, outside the "
+                    f"a step paid {sign * paid:.8g} of {target.objectives[k].name}, outside the "
                     f"reward_space [{low:g}, {high:g}] that its bounds come from: correct that "
                     f"space, or declare bounds with --bounds LO:HI,…"
                 )
@@ -112,7 +114,7 @@ def as_list(reward: Any, length: int) -> list[float]:
     if vector.ndim == 0:
         raise SimulationError(
             f"the environment gave the scalar reward {reward!r}; mo-lss needs a vector with one "
-            f"entry an objective"
+            f"entry an objective, or sources as in --objectives 'gain=reward,min:cost=info.cost'"
         )
     if vector.shape != (length,):
         found = f"length {len(vector)}" if vector.ndim == 1 else f"shape {vector.shape}"
@@ -170,7 +172,7 @@ def play(env: Any, target: Target, player: Player, seed: int | None) -> Episode:
             if watched:
                 reached = goal_bits(goals, observation, reached)
                 if observe:
-                    observe(reward)
+                    observe(info[OWN_REWARD] if target.built else reward)
             if ended or truncated:
                 break
         # A list may hold float32s, which would be added as such.

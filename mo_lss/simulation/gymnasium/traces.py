@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from mo_lss.simulation.gymnasium.plain_loop import Episode
 from mo_lss.simulation.tasks import Recording
+from mo_lss.targets.foreign import wrong_step
 
 #: The spaces whose actions can be recorded.
 ARRAY_SPACES = (spaces.Discrete, spaces.Box, spaces.MultiDiscrete, spaces.MultiBinary)
@@ -64,6 +65,8 @@ class Recorder:
         if self._type is not None:
             self._actions += np.asarray(action, self._type).tobytes()
         outcome = self._env.step(action)
+        if len(outcome) != 5:
+            raise wrong_step(outcome)
         self._digest = checksum(outcome[1], checksum(outcome[0], digest))
         return outcome
 
