@@ -14,7 +14,7 @@ from mo_lss.api.assembly import assemble, distinct, points_of, warn
 from mo_lss.api.budgets import DEFAULT_RUNS, Budget
 from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.claims import claimed_rows, judged
-from mo_lss.api.signatures import keywords_of
+from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.api.spending import Spending
 from mo_lss.api.waiting import Stopwatch, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, one_of, whole_number
@@ -132,6 +132,7 @@ def certify(
     >>> certify("deep_sea.3-20", [lambda state: 1], deterministic=True).points[0].mean
     (1000.0, 1.0)
     """
+    check_keywords(certify, options)
     began = time.perf_counter()
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
     interval = one_of("interval", interval, INTERVALS)

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mo_lss.api.certify import labelled
-from mo_lss.api.signatures import keywords_of
+from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.arguments import whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Ledger
@@ -172,6 +172,7 @@ def check(
     >>> bool(check("fishwood-v0", workers=1))
     True
     """
+    check_keywords(check, options)
     seed, problem = whole_number("the seed", seed, 0, 2**63 - 1), resolve(target, **options)
     findings, fault = {"bounds": _bounds(problem)}, None
     chosen: Policies = strategy_ids(seed, 0, _STRATEGIES)

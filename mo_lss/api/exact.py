@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, Unpack
 
 import numpy as np
 
-from mo_lss.api.signatures import keywords_of
+from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.errors import InputError
 from mo_lss.policies.storage import Absent
 from mo_lss.results.files import versions
@@ -19,11 +19,12 @@ from mo_lss.results.queries import Require, answer, floors_of, thresholds_of
 from mo_lss.results.records import Query
 from mo_lss.results.result import Point, Result, maximised, own_units
 from mo_lss.results.scoring import scored
+from mo_lss.simulation.workers import core_count
 from mo_lss.solver.front import MAX_STATES, TrueFront, true_front
 from mo_lss.solver.graph import Progress
 from mo_lss.solver.references import Reference, model_of
 from mo_lss.solver.thresholds import MARGIN, with_tolerance
-from mo_lss.targets.options import TargetOptions
+from mo_lss.targets.options import TARGET_OPTIONS, TargetOptions
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.target import Target
 from mo_lss_envs.finite import MODELS
@@ -74,6 +75,23 @@ def _answered(result: Result, thresholds: Sequence[Threshold]) -> Result:
     return dataclasses.replace(result, query=query, notes=notes)
 
 
+def _with_infinite_costs(result: Result, target: Target, solve: Callable[..., TrueFront]) -> Result:
+    """A policy that was left out for an infinite cost still answers a query that leaves it free."""
+    assert result.query is not None
+    thresholds = result.query.thresholds
+    free = np.flatnonzero(np.isinf(floors_of(thresholds, result.objectives)[0])).tolist()
+    if not free:
+        return result
+    every = dataclasses.replace(result, points=_points(target, solve(ignoring=free)))
+    query = _answered(every, thresholds).query
+    if not (query and query.weights):
+        return result
+    costs = [result.objectives[k].name for k in free if result.objectives[k].direction == "min"]
+    note = f"the thresholds are met only by policies with an infinite {' or '.join(costs)}"
+    query = dataclasses.replace(result.query, verdict=query.verdict)
+    return dataclasses.replace(result, query=query, notes=(*result.notes, note))
+
+
 @keywords_of(resolve, without=("objectives", "clip", "goals"))
 def exact(
     target: Any,
@@ -102,10 +120,9 @@ def exact(
     >>> [point.mean for point in exact("deep_sea.3-20").points]
     [(1000.0, 1.0), (1732.0, 3.0), (2236.0, 5.0)]
     """
+    check_keywords(exact, options, *TARGET_OPTIONS)
     began = time.perf_counter()
-    if workers is None:
-        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        workers = len(cores) or os.cpu_count() or 1
+    workers = core_count(None) if workers is None else workers
     for name, number in (("max_states", max_states), ("workers", workers)):
         if not isinstance(number, Integral) or number < 1:
             raise InputError(f"{name} must be a whole number from 1 up, not {number!r}")
@@ -122,7 +139,8 @@ def exact(
             f"models, with no argument or wrapper)"
         )
     thresholds = thresholds_of(target, require)
-    front = true_front(
+    solve = partial(
+        true_front,
         model,
         target.gamma,
         floors=floors_of(thresholds, target.objectives) if thresholds else None,
@@ -130,6 +148,7 @@ def exact(
         workers=int(workers),
         progress=progress,
     )
+    front = solve()
     points = _points(target, front)
     notes = front.notes
     if share := max((point.missed for point in points), default=0):
@@ -157,6 +176,8 @@ def exact(
     )
     if thresholds:
         result = _answered(result, thresholds)
+    if front.finite_only and result.query and result.query.verdict == "not achievable":
+        result = _with_infinite_costs(result, target, solve)
     if not (front.whole and points and np.isfinite(front.points).all()):
         return scored(result)
     return scored(result, Reference(front.points + 0.0, "exact", "mo-lss exact", front.convex))

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from mo_lss.api.import_target import import_target
-from mo_lss.api.signatures import keywords_of
+from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.errors import InputError
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.policies.storage import Absent
@@ -163,6 +163,7 @@ def import_front(
     >>> import_front([[1, -1], [124, -19]], "deep-sea-treasure-concave-v0", name="theirs")
     <Result of theirs on deep-sea-treasure-concave-v0: 2 points, none>
     """
+    check_keywords(import_front, options)
     if not isinstance(name, str) or not name.strip():
         raise InputError("an imported front needs a name")
     if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral)):

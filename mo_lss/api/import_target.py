@@ -45,22 +45,27 @@ def import_target(
     target: Any, options: TargetOptions
 ) -> tuple[Target, tuple[Objective, ...], tuple[str, ...]]:
     """The target, its objectives under the names that the user's columns have, and notes."""
-    listed, options = options.get("objectives"), options | {"objectives": None}
-    given = [Objective(o.name, o.direction) for o in (parse_objectives(listed) if listed else ())]
+    listed, unnamed = options.get("objectives"), options | {"objectives": None}
+    named = parse_objectives(listed) if listed else ()
+    given = [Objective(o.name, o.direction) for o in named]
+    has_sources = any(o.source for o in named)
     try:
-        found = look_up(target, **options)
+        found = look_up(target, **(options if has_sources else unnamed))
     except InputError as error:
         ours = not isinstance(target, str) or is_model(target) or current_id(target) in KNOWN
         if ours or not str(error).startswith(("unknown target", "cannot make")):
             raise
         if not given:
             raise InputError(f"{error} (to import without it, give --objectives A,B)") from None
-        found = _stand_in(target, given, options)
+        found = _stand_in(target, given, unnamed)
         note = f"{target} is not installed: its objectives are as given, and so are any bounds"
         return found, found.objectives, (note,)
     own = found.objectives
-    if not given or {words(o.name) for o in given} == {words(o.name) for o in own}:
+    if has_sources or not given or {words(o.name) for o in given} == {words(o.name) for o in own}:
         return found, own, ()
+    if found.model is None and not found.spec.known:  # the user's own, which names nothing itself
+        found = look_up(target, **options)
+        return found, found.objectives, ()
     if [o.direction for o in given] != [o.direction for o in own]:
         names = ",".join(("min:" if o.direction == "min" else "") + o.name for o in own)
         raise InputError(f"the objectives of {found.name} are {names}: leave out --objectives")

@@ -16,7 +16,7 @@ from mo_lss.api.candidates import Certified, certified
 from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.open_sides import warn_of_open_sides
 from mo_lss.api.plan import RunPlan
-from mo_lss.api.signatures import keywords_of
+from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.errors import SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies.lss import LSSPolicy, attach_masks
@@ -89,8 +89,7 @@ def _result(
 def plan_run(**given: Any) -> RunPlan:
     """The plan that `run` would follow for these arguments."""
     defaults = {name: p.default for name, p in inspect.signature(run).parameters.items()}
-    for name in given.keys() - defaults.keys() - option_owners().keys():
-        raise TypeError(f"run() got an unexpected keyword argument {name!r}")
+    check_keywords(run, given, *option_owners())
     return RunPlan.of(defaults | given)
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,3 +24,15 @@ def keywords_of(*sources: Any, without: Collection[str] = ()) -> Callable[[Funct
         return function
 
     return decorate
+
+
+def check_keywords(function: Callable[..., Any], given: Iterable[str], *more: str) -> None:
+    """Refuse a keyword that is neither in the function's signature nor among `more`."""
+    known = [*inspect.signature(function).parameters, *more]
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {name!r}"
+                + (f". Did you mean {close[0]!r}?" if close else "")
+            )

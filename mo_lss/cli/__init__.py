@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from mo_lss.cli import certify, check, fronts, reports, run, suites
+from mo_lss.cli import best, certify, check, fronts, reports, run, suites
 from mo_lss.version import __version__
 
 
@@ -34,6 +34,7 @@ def make_app() -> typer.Typer:
     app.callback(invoke_without_command=True)(_top)
     for command in (certify.certify, run.run_command(), check.check, run.exact, certify.verify):
         app.command()(command)
+    app.command()(best.best)
     app.command("import")(fronts.import_front)
     for command in (suites.bench, reports.leaderboard, reports.plot):
         app.command()(command)

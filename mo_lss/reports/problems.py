@@ -28,8 +28,9 @@ def problems_of(results: Sequence[Result]) -> list[tuple[str, ...]]:
 
 
 def _objectives_key(result: Result) -> str:
-    """Behind a wrapper, one result may name the objectives that another of its problem numbers."""
-    if spec_of(result).wrappers:
+    """One result may name an environment's objectives, and another of its problem number them."""
+    spec = spec_of(result)
+    if spec.wrappers or spec.code or spec.built or spec.known:
         return ", ".join(objective.direction for objective in result.objectives)
     return objectives_text(result)
 
@@ -52,7 +53,7 @@ def arguments_of(result: Result, *, every: bool = True) -> list[str]:
     spec = spec_of(result)
     attributes = spec.attributes if every or not spec.code else {}
     settings = sorted({**attributes, **spec.arguments}.items())
-    return [*(f"{key}={shown(x)}" for key, x in settings), *spec.wrappers]
+    return [*(f"{key}={shown(x)}" for key, x in settings), *spec.wrappers, *spec.built]
 
 
 def clip_text(result: Result) -> str:

@@ -10,8 +10,7 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.fronts.constraints import best_mixture, mixed
-from mo_lss.results.records import Query
-from mo_lss.results.result import Result, maximised, own_units
+from mo_lss.results.records import Query, ResultData, maximised, own_units
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import Objective, Threshold
 
@@ -45,19 +44,25 @@ def _required(text: str, objectives: Sequence[Objective]) -> list[Threshold]:
     return [Threshold(objective.name, value, strict="=" not in found[2])]
 
 
-def thresholds_of(target: Target, require: Require) -> tuple[Threshold, ...]:
-    """The thresholds in a model file's property, and then those that the user requires."""
+def required(require: Require, objectives: Sequence[Objective]) -> tuple[Threshold, ...]:
+    """The thresholds in the user's text."""
     texts = [require] if isinstance(require, str) else () if require is None else require
     if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
         raise InputError(f"require is text such as 'fuel<=40', or a list of it, not {require!r}")
-    thresholds = list(target.model.thresholds if target.model else ())
-    if texts and any(threshold.negated for threshold in thresholds):
-        raise InputError("--require cannot be added to a bound on all policies: use multi(…)")
+    thresholds = []
     for text in texts:
         if len(text) > MAX_LENGTH:
             raise InputError(f"a requirement is longer than the limit of {MAX_LENGTH:,} characters")
-        thresholds += _required(text.translate(_SPELLINGS).strip(), target.objectives)
-    return tuple(dict.fromkeys(thresholds))
+        thresholds += _required(text.translate(_SPELLINGS).strip(), objectives)
+    return tuple(thresholds)
+
+
+def thresholds_of(target: Target, require: Require) -> tuple[Threshold, ...]:
+    """The thresholds in a model file's property, and then those that the user requires."""
+    own = target.model.thresholds if target.model else ()
+    if require and any(threshold.negated for threshold in own):
+        raise InputError("--require cannot be added to a bound on all policies: use multi(…)")
+    return tuple(dict.fromkeys((*own, *required(require, target.objectives))))
 
 
 def floors_of(
@@ -74,7 +79,7 @@ def floors_of(
     return np.array([floor for floor, _ in tightest]), [strict for _, strict in tightest]
 
 
-def answer(result: Result, thresholds: Sequence[Threshold]) -> Query:
+def answer(result: ResultData, thresholds: Sequence[Threshold]) -> Query:
     """Whether a mixture of the result's policies is certified to meet the thresholds.
 
     If exactly one objective has no threshold, the mixture is the best for that objective.
@@ -83,11 +88,11 @@ def answer(result: Result, thresholds: Sequence[Threshold]) -> Query:
     free = np.flatnonzero(floors == -np.inf).tolist()
     goal = free[0] if len(free) == 1 else None
     objective = None if goal is None else result.objectives[goal].name
-    # As in Storm, a policy with an infinite cost is no answer.
-    endless = (maximised(result, "mean") == -np.inf).any(axis=1)
-    corners = np.where(endless[:, None], -np.inf, maximised(result))
-    weights = None if result.guarantee == "none" else best_mixture(corners, floors, strict, goal)
-    if weights is None:
+    corners, endless = maximised(result), (maximised(result, "mean") == -np.inf).any(axis=1)
+    weights = best_mixture(np.where(endless[:, None], -np.inf, corners), floors, strict, goal)
+    if weights is None and endless.any():  # a policy with an infinite cost is the last resort
+        weights = best_mixture(corners, floors, strict, goal)
+    if weights is None or result.guarantee == "none":
         return Query(thresholds=tuple(thresholds), verdict="not shown", objective=objective)
     (corner,) = own_units(mixed(corners, weights)[None], result.objectives)
     return Query(

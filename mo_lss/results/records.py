@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mo_lss.policies.protocol import Policy
 from mo_lss.statistics.samples import Episodes, Premise
-from mo_lss_envs.model import Objective, Threshold
+from mo_lss_envs.model import Objective, Threshold, signs
 
 GUARANTEES = ("exact", "sound", "asymptotic", "none")
 VERDICTS = ("achievable", "not shown", "not achievable", "violated", "holds")
@@ -112,3 +115,14 @@ class ResultData:
     basis: dict[str, Any] | None = None
     scores: dict[str, Score] = field(default_factory=dict)
     weights: tuple[Vector, ...] | None = None
+
+
+def maximised(result: ResultData, corner: str = "pessimistic") -> np.ndarray:
+    """One corner (or the `"mean"`) of each point, to be maximised: shape (points, objectives)."""
+    values = np.array([getattr(point, corner) for point in result.points], dtype=float)
+    return values.reshape(-1, len(result.objectives)) * signs(result.objectives)
+
+
+def own_units(values: np.ndarray, objectives: Sequence[Objective]) -> list[Vector]:
+    """Rows of maximised values as tuples in the objectives' own units."""
+    return list(map(tuple, (values * signs(objectives) + 0.0).tolist()))

@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike
 from mo_lss.fronts.constraints import best_mixture
 from mo_lss.policies.mixture import Mixture
-from mo_lss.results.records import Point, Query, ResultData, Vector
+from mo_lss.results.best import Utility, choose
+from mo_lss.results.queries import Require
+from mo_lss.results.records import Point, Query, ResultData, maximised, own_units
 from mo_lss.results.summary import summary
+from mo_lss.results.text import printable
 from mo_lss.results.writing import write
-from mo_lss_envs.model import Objective, signs
 
 __all__ = ["Point", "Query", "Result", "maximised", "own_units"]
 
@@ -54,7 +57,7 @@ class Result(ResultData):
         return f"<Result of {what}: {len(self.points)} points, {self.guarantee}>"
 
     def __str__(self) -> str:
-        return summary(self)
+        return printable(summary(self))
 
     def save(self, path: PathLike) -> None:
         """Write the result as JSON, or its front as a table if the name ends in `.csv`.
@@ -63,13 +66,33 @@ class Result(ResultData):
         """
         write(self, path)
 
+    def best(
+        self,
+        *,
+        weights: ArrayLike | None = None,
+        utility: Utility | None = None,
+        require: Require = None,
+    ) -> Point:
+        """The single policy with the highest certified utility, of those shown to qualify.
+
+        If none is, this raises an `InputError` that says so.
+
+        Args:
+            weights: How much each objective counts. A minimised one counts negated.
+            utility: Of the expected returns: `"linear"`, `"max-min"`, `"gini"`, `"nash"`, or a
+                function of them, in their own units, that never falls as one gets better. With
+                neither this nor weights, the objective that `require` leaves free decides.
+            require: Bounds such as `"fuel<=40"`; by default those of the result's query.
+        """
+        return choose(self, weights, utility, require).point
+
     def mixture(
         self, point: Sequence[float | None] | None = None, *, seed: int | None = None
     ) -> Mixture:
         """A policy that is certified to match or beat `point`, which may lie between the points.
 
-        `None` for an objective asks nothing of it. Without a point, it is the mixture that
-        answers the result's query.
+        `None` for an objective asks nothing of it; if just one is None, the mixture is the best
+        for that one. Without a point, it is the mixture that answers the result's query.
         """
         if point is not None:
             weights = self._weights_reaching(point)
@@ -85,22 +108,11 @@ class Result(ResultData):
             raise InputError(f"the point needs {len(self.objectives)} values, not {len(point)}")
         pairs = zip(point, self.objectives, strict=True)
         wanted = np.array([-np.inf if x is None else x * o.sign for x, o in pairs])
-        corners, weights = maximised(self), None
+        corners, free = maximised(self), np.flatnonzero(wanted == -np.inf).tolist()
+        goal = free[0] if len(free) == 1 else None
         # A point that the caller worked out from the corners may be beyond them by rounding.
         size = np.abs(np.where(np.isfinite(corners), corners, 0.0)).max(axis=0, initial=0.0)
-        if (wanted < np.inf).all():
-            weights = best_mixture(corners, wanted - 1e-9 * size, [False] * len(wanted))
-        if weights is None:
-            raise InputError(f"no mixture of these policies is certified to reach {tuple(point)}")
-        return weights / weights.sum()
-
-
-def maximised(result: Result, corner: str = "pessimistic") -> np.ndarray:
-    """One corner (or the `"mean"`) of each point, to be maximised: shape (points, objectives)."""
-    values = np.array([getattr(point, corner) for point in result.points], dtype=float)
-    return values.reshape(-1, len(result.objectives)) * signs(result.objectives)
-
-
-def own_units(values: np.ndarray, objectives: Sequence[Objective]) -> list[Vector]:
-    """Rows of maximised values as tuples in the objectives' own units."""
-    return list(map(tuple, (values * signs(objectives) + 0.0).tolist()))
+        for floors in (wanted, wanted - 1e-9 * size) if (wanted < np.inf).all() else ():
+            if (weights := best_mixture(corners, floors, [False] * len(wanted), goal)) is not None:
+                return weights / weights.sum()
+        raise InputError(f"no mixture of these policies is certified to reach {tuple(point)}")

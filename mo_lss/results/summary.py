@@ -8,12 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mo_lss.policies.saved.loading import Unread
+from mo_lss.results.best import Choice, best_single
 from mo_lss.results.records import Point, Query, ResultData
 from mo_lss.results.text import one_line, threshold_text
 from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
 MAX_ROWS = 40
+MAX_RIVALS = 5
 _METRICS = {
     "hypervolume": "hypervolume",
     "epsilon": "ε",
@@ -151,7 +154,29 @@ def _answer(result: ResultData, query: Query) -> list[str]:
         pairs = zip(query.weights, result.points, strict=True)
         parts = " + ".join(f"{weight:.6g} × {point.label}" for weight, point in pairs if weight)
         lines.append(f"mixture      {parts}, certified at {_vector(query.pessimistic)}")
+        single = best_single(result)
+        alone = single and f"{single.label}, certified at {_vector(single.pessimistic)}"
+        lines.append(f"best single  {alone or 'none of these policies is shown to qualify alone'}")
     return ["", *lines]
+
+
+def choice_summary(result: ResultData, choice: Choice) -> str:
+    """The best policy, what is certified of it, and where it is."""
+    lines = [*table(result, [choice.point]), "", f"guarantee    {_promise(result)}", *_clip(result)]
+    if (utility := choice.utility) is not None:
+        high = math.inf if utility.high is None else utility.high
+        ends = f"[{_number(utility.low)}, {_number(high)}]"
+        lines.append(f"utility      {_number(utility.estimate)} {ends}")
+    if choice.rivals:
+        labels = ", ".join(point.label for point in choice.rivals[:MAX_RIVALS])
+        more = len(choice.rivals) - MAX_RIVALS
+        lines.append(
+            f"rivals       may be better still: {labels}"
+            + (f" and {more:,} more" if more > 0 else "")
+        )
+    if isinstance(policy := choice.point.policy, Unread):
+        lines.append(f"file         {policy.entry.source.path}")
+    return "\n".join(map(one_line, lines))
 
 
 def summary(result: ResultData) -> str:

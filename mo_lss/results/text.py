@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import sys
+import unicodedata
 from collections.abc import Sequence
 
 from mo_lss_envs.model import Objective, Threshold
@@ -10,6 +12,22 @@ from mo_lss_envs.model import Objective, Threshold
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 # Some spreadsheets also start a cell after a semicolon.
 _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@＝＋－＠])')
+_IN_ASCII = {
+    **{"ε": "eps", "α": "alpha", "γ": "gamma", "∞": "inf", "−": "-", "×": "x"},
+    **{"≤": "<=", "≥": ">=", "±": "+-"},
+}
+
+
+def printable(text: str) -> str:
+    """The text, with other spellings for what standard output cannot encode.
+
+    On Windows, output that goes to a file has a code page without Greek letters.
+    """
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for character in {x for x in text if not x.encode(encoding, "ignore")}:
+        plain = _IN_ASCII.get(character) or unicodedata.normalize("NFKD", character)
+        text = text.replace(character, plain.encode("ascii", "ignore").decode() or "?")
+    return text
 
 
 def one_line(text: str) -> str:

@@ -14,6 +14,7 @@ from typing import Any
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike, write_atomically
 from mo_lss.policies.storage import to_record
+from mo_lss.results.best import best_single
 from mo_lss.results.episodes import episodes_record
 from mo_lss.results.records import Point, Query, ResultData, Score
 from mo_lss.results.text import spreadsheet_text
@@ -65,6 +66,7 @@ def _query_record(query: Query, result: ResultData) -> dict[str, object]:
         "objective": query.objective,
         "thresholds": list(map(dataclasses.asdict, query.thresholds)),
         "mixture": [{"point": k, "weight": x} for k, x in enumerate(query.weights) if x],
+        "best": single.label if (single := best_single(result)) else None,
         "pessimistic": corner,
     }
 

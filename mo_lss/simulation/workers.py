@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import multiprocessing
 import os
 import pickle
 import signal
@@ -86,8 +87,12 @@ def _serve(parent: int, folder: str, path: tuple[str, ...]) -> None:
     warnings.simplefilter("ignore")  # the parent has shown them
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        # On Windows the parent's id stays the same after it has died.
+        if os.name == "nt" and (process := multiprocessing.parent_process()):
+            process.join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(1)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

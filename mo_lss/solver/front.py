@@ -42,6 +42,7 @@ class TrueFront(NamedTuple):
         states: How many states the model has.
         missed: For each point, the probability that its policy misses the goal of a reward.
         whole: False if only the points that answer a query are listed.
+        finite_only: Whether policies with an infinite cost were left out.
     """
 
     points: np.ndarray
@@ -50,6 +51,7 @@ class TrueFront(NamedTuple):
     states: int
     missed: np.ndarray | None = None
     whole: bool = True
+    finite_only: bool = False
 
 
 def _silent(stage: str, done: int, total: int | None) -> None:
@@ -97,7 +99,9 @@ def _infinite(model: Model, part: Finite, states: int, floors: Floors | None) ->
         best = np.inf if part.unbounded else -np.inf
         return TrueFront(np.array([[best]]), True, (cause,), states)
     if floors and not part.unbounded:
-        return TrueFront(np.zeros((0, len(model.objectives))), True, (cause,), states)
+        return TrueFront(
+            np.zeros((0, len(model.objectives))), True, (cause,), states, finite_only=True
+        )
     raise InputError(
         f"{model.name}: {cause}. Among several objectives, give it a step bound, as in [C<=100]"
     )
@@ -118,6 +122,7 @@ def true_front(
     gamma: float,
     *,
     floors: Floors | None = None,
+    ignoring: Sequence[int] = (),
     max_states: int = MAX_STATES,
     workers: int = 1,
     progress: Progress | None = None,
@@ -126,6 +131,7 @@ def true_front(
 
     With `floors`, mixtures of the points answer that query. With more than two objectives, the
     rest of the convex front is then left out, unless several objectives have no floor.
+    The objectives in `ignoring` count as 0 for every policy.
     """
     progress, count, notes = progress or _silent, len(model.objectives), []
     horizon = model.horizon if model.outlook is None else None
@@ -134,6 +140,10 @@ def true_front(
     # Only a model file's infinite totals have an agreed meaning. Others are refused, as too slow.
     examined = horizon is None and not bounded and bool(model.digest or model.must_reach)
     graph = explore(model, horizon, max_states, progress, goals=examined or any(aiming))
+    if ignoring:
+        counted = ~np.isin(np.arange(count), ignoring)
+        graph = replace(graph, reward=np.where(counted, graph.reward, 0.0))
+        model = replace(model, must_reach=tuple(k for k in model.must_reach if counted[k]))
     whole = not floors or count <= 2 or (count <= MAX_OBJECTIVES and np.isinf(floors[0]).sum() > 1)
     too_many = whole and count > MAX_OBJECTIVES
     if graph.deterministic and horizon is not None:
@@ -168,4 +178,4 @@ def true_front(
     except InputError as error:
         raise InputError(f"{model.name}: {error}") from None
     missed = (np.mean(aiming) - reached.sum(axis=1)).round(7) + 0.0
-    return TrueFront(points, True, tuple(notes), graph.states, missed, whole)
+    return TrueFront(points, True, tuple(notes), graph.states, missed, whole, part.dropped)
