@@ -17,6 +17,8 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".pf", ".json", ".npy", ".npz")
 
 #: Weights & Biases names a logged table KEY_STEP_HASH.table.json.
 _LOGGED = re.compile(r"(.+)_([0-9]{1,18})_[0-9a-f]+\.table\.json")
+#: It also keeps each as a version of an artifact, in a folder run-ID-KEY:vN. Windows has - for :.
+_ARTIFACT = re.compile(r"(run-.+)[:-]v([0-9]{1,18})")
 _CONFIG_SEED = re.compile(r"^seed:\n(?: +desc:.*\n)? +value: ([0-9]{1,18})$", re.MULTILINE)
 
 
@@ -57,11 +59,31 @@ def _last_evaluation(steps: dict[int, Path], folder: Path) -> Listed:
         with suppress(InputError):
             found = _CONFIG_SEED.search(read_text(files / "config.yaml", 2**22))
             seed = int(found[1]) if found else None
+    return Listed(path, label.strip(".") or label_of(path), seed, _notes_on_last(len(steps)))
+
+
+def _notes_on_last(evaluations: int) -> tuple[str, ...]:
     note = (
-        f"this is the last of the {len(steps)} evaluations that its run logged; if those files are "
-        f"separate runs, name them one by one"
+        f"this is the last of the {evaluations} evaluations that its run logged; if those files "
+        f"are separate runs, name them one by one"
     )
-    return Listed(path, label.strip(".") or label_of(path), seed, (note,) * (len(steps) > 1))
+    return (note,) if evaluations > 1 else ()
+
+
+def _last_versions(files: list[Path], folder: Path) -> list[Listed]:
+    """The last version of each table among W&B's artifacts: of the fronts, if some are named so."""
+    series: defaultdict[tuple[Path, str, str], dict[int, Path]] = defaultdict(dict)
+    for path in files:
+        for parent in path.relative_to(folder).parents if path.name.endswith(".table.json") else ():
+            if found := _ARTIFACT.fullmatch(parent.name):
+                series[parent.parent, found[1], path.name][int(found[2])] = path
+                break
+    fronts = [key for key in series if "front" in key[2].lower()]
+    last = []
+    for key in fronts or series:
+        versions, label = series[key], (key[0] / key[1]).as_posix()
+        last.append(Listed(versions[max(versions)], label, None, _notes_on_last(len(versions))))
+    return last
 
 
 def label_of(path: Path) -> str:
@@ -79,6 +101,8 @@ def front_files(folder: Path) -> list[Listed]:
     logged = {path: match for path in files if (match := _LOGGED.fullmatch(path.name))}
     if any(map(_wandb_files, logged)):  # then the rest are W&B's own files, and other tables
         files = [path for path in logged if "front" in logged[path][1].lower()] or list(logged)
+    elif artifacts := _last_versions(files, folder):
+        return _in_order(artifacts)
     series: defaultdict[tuple[Path, str], list[Path]] = defaultdict(list)
     for path in filter(logged.__contains__, files):
         series[path.parent, logged[path][1]].append(path)
@@ -92,4 +116,8 @@ def front_files(folder: Path) -> list[Listed]:
     found += [Listed(path, label_of(path.relative_to(folder))) for path in separate]
     if not found:
         raise InputError(f"{folder} holds no file that ends in one of {', '.join(SUFFIXES)}")
+    return _in_order(found)
+
+
+def _in_order(found: list[Listed]) -> list[Listed]:
     return sorted(found, key=lambda x: re.sub("[0-9]+", lambda n: n[0].zfill(20), str(x.path)))

@@ -110,10 +110,15 @@ def clipped(objective: Objective, sources: Sources, clip: Range) -> Bounded:
     )
 
 
-def worst_point(*choices: Sequence[Objective]) -> tuple[float, ...] | None:
+def worst_point(
+    *choices: Sequence[Objective], clip: Sequence[Range] | None = None
+) -> tuple[float, ...] | None:
     """Each objective's worst bound, from the first choice that has one; None if one has none."""
     point = []
-    for versions in zip(*choices, strict=True):
+    for k, versions in enumerate(zip(*choices, strict=True)):
         ends = [o.total[0 if o.direction == "max" else 1] for o in versions]
-        point.append(next(filter(math.isfinite, ends), math.inf))
-    return tuple(point) if all(map(math.isfinite, point)) else None
+        if (end := next(filter(math.isfinite, ends), None)) is None:
+            return None
+        low, high = clip[k] if clip else OPEN
+        point.append(min(max(end, low), high))
+    return tuple(point)

@@ -131,10 +131,10 @@ def _times(factor: float, ends: Range) -> Range:
 
 def _bounded(target: Target, named: NamedObjective, terms: Terms) -> Bounded:
     """An objective with the bounds that follow from those of the reward's entries."""
-    own = {
-        _entry_path(k, len(target.objectives)): pair
-        for k, pair in enumerate(zip(target.objectives, target.bound_sources, strict=True))
-    }
+    entries = list(zip(target.objectives, target.bound_sources, strict=True))
+    own: dict[Path, Bounded] = {("reward", k): entry for k, entry in enumerate(entries)}
+    if len(entries) == 1:
+        own[("reward",)] = entries[0]
     steps = {path: objective.step for path, (objective, _) in own.items()} | {(): (1.0, 1.0)}
     lows, highs = zip(*(_times(x, steps.get(path, OPEN)) for path, x in terms.items()), strict=True)
     objective = Objective(named.name, named.direction, step=(sum(lows), sum(highs)))

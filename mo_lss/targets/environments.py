@@ -119,7 +119,7 @@ def _bounded(
         objective = dataclasses.replace(objective, step=step, total=total)
     if known and horizon == known.horizon and gamma == 1 and total != OPEN:
         objective = dataclasses.replace(objective, binary=known.binary)
-    else:
+    elif not (known and objective.name in known.once):
         objective = at_horizon(objective, known.horizon if known else None, horizon, gamma)
     source: Any = "reward_space" if total == OPEN else "table"
     return objective, sources_of(objective, source, source)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class Known:
         totals: Each objective's name and the bounds of its undiscounted return at that horizon.
         ends: Whether episodes end by then even without a time limit around the environment.
         steps: The range of a step's reward, where `reward_space` is wrong about it.
+        once: The objectives that only an episode's last step pays, so that their bounds hold at any
+            horizon and discount.
         deterministic: Whether equal actions always give equal episodes.
         idle_draws: Whether it draws random numbers all the same, such as one start out of one.
         binary: Whether each of those returns is one of its two bounds.
@@ -31,12 +33,14 @@ class Known:
         standard_point: Its reference point, if that is not the default one.
         ceilings: For each objective, an average reward a step that is out of any known policy's
             reach. The standard protocol clips open upper sides there.
+        clips_all: Whether it also clips the sides that have a bound, which is then a distant one.
     """
 
     horizon: int | None
     totals: dict[str, Range]
     ends: bool = False
     steps: dict[str, Range] = field(default_factory=dict)
+    once: tuple[str, ...] = ()
     deterministic: bool = False
     idle_draws: bool = False
     binary: bool = False
@@ -45,6 +49,7 @@ class Known:
     gamma: float = 0.99
     standard_point: tuple[float, ...] | None = None
     ceilings: tuple[float, ...] = ()
+    clips_all: bool = False
 
 
 # Each function below takes those arguments of its environment that change the facts.
@@ -127,10 +132,11 @@ def _continuous_car(**_: Any) -> Known:
     return Known(999, {"time": (-999, 0), "fuel": (-999, 0)}, standard_point=(-1000, -1000))
 
 
-def _lander(**_: Any) -> Known:
+def _lander(continuous: bool = False, **_: Any) -> Known:
     fuel = (-1000, 0)
     totals = {"landing": (-100, 100), "shaping": OPEN, "main_fuel": fuel, "side_fuel": fuel}
-    return Known(1000, totals, standard_point=(-101, -1001, -101, -101), ceilings=(10,) * 4)
+    point = (-110, -400, -100, -100) if continuous else (-101, -1001, -101, -101)
+    return Known(1000, totals, once=("landing",), standard_point=point, ceilings=(10,) * 4)
 
 
 def _reservoir(time_limit: int = 100, **arguments: Any) -> Known:
@@ -141,14 +147,45 @@ def _reservoir(time_limit: int = 100, **arguments: Any) -> Known:
     return Known(int(time_limit), dict(list(totals.items())[: arguments.get("nO", 2)]), ends=True)
 
 
-def _robot(ceilings: Mapping[str, float], cost_objective: bool = True, **_: Any) -> Known:
-    """MuJoCo's walkers, whose speed has no bound. Without its own objective, energy is in all."""
-    names = [name for name in ceilings if cost_objective or name != "energy"]
+class _Robot(NamedTuple):
+    """One of MuJoCo's walkers, whose speed has no bound.
+
+    Attributes:
+        module: Its module's name, without the version.
+        kind: Its class's name, without `MO` and `Env`.
+        ceilings: As in `Known`, by objective.
+        energy: What a step can pay of it: the squares of the actions and any cost of contacts are
+            subtracted, and the reward for staying up is added.
+        energy_point: The energy of the standard protocol's reference point.
+    """
+
+    module: str
+    kind: str
+    ceilings: Mapping[str, float]
+    energy: Range
+    energy_point: float = -100
+
+
+#: A robot's arguments that leave the range of a step's energy as it is.
+_KEEP_ENERGY = {
+    *("frame_skip", "reset_noise_scale", "terminate_when_unhealthy", "healthy_z_range"),
+    "exclude_current_positions_from_observation",
+}
+
+
+def _robot(robot: _Robot, cost_objective: bool = True, **arguments: Any) -> Known:
+    """Without its own objective, energy is in all."""
+    names = [name for name in robot.ceilings if cost_objective or name != "energy"]
+    is_bounded = "energy" in names and _KEEP_ENERGY.issuperset(arguments)
+    steps = {"energy": robot.energy} if is_bounded else {}
+    totals = {name: (1000 * low, 1000 * high) for name, (low, high) in steps.items()}
     return Known(
         1000,
-        dict.fromkeys(names, OPEN),
-        standard_point=(-100,) * len(names),
-        ceilings=tuple(ceilings[name] for name in names),
+        dict.fromkeys(names, OPEN) | totals,
+        steps=steps,
+        standard_point=tuple(robot.energy_point if x == "energy" else -100 for x in names),
+        ceilings=tuple(robot.ceilings[name] for name in names),
+        clips_all=True,
     )
 
 
@@ -188,20 +225,25 @@ def _entry(
 
 
 def _robots() -> dict[str, Registration]:
-    robots = {
-        "hopper": ("hopper", "Hopper", {"velocity": 10, "height": 10, "energy": 1}),
-        "halfcheetah": ("half_cheetah", "HalfCheehtah", {"velocity": 25, "energy": 0}),
-        "walker2d": ("walker2d", "Walker2d", {"velocity": 15, "energy": 1}),
-        "ant": ("ant", "Ant", {"x_velocity": 15, "y_velocity": 15, "energy": 1}),
-        "swimmer": ("swimmer", "Swimmer", {"velocity": 5, "energy": 0}),
-        "humanoid": ("humanoid", "Humanoid", {"velocity": 20, "energy": 5}),
+    hopping = {"velocity": 10, "height": 10, "energy": 1}
+    crawling = {"x_velocity": 15, "y_velocity": 15, "energy": 1}
+    cheetah = _Robot("half_cheetah", "HalfCheehtah", {"velocity": 25, "energy": 0}, (-6, 0), -500)
+    latest = {
+        "hopper": _Robot("hopper", "Hopper", hopping, (-3, 1)),
+        "halfcheetah": cheetah,
+        "walker2d": _Robot("walker2d", "Walker2d", {"velocity": 15, "energy": 1}, (-6, 1), -500),
+        "ant": _Robot("ant", "Ant", crawling, (-8.05, 1), -700),
+        "swimmer": _Robot("swimmer", "Swimmer", {"velocity": 5, "energy": 0}, (-2, 0), -200),
+        "humanoid": _Robot("humanoid", "Humanoid", {"velocity": 20, "energy": 5}, (-12.73, 5)),
     }
+    # Version 4 of the half-cheetah charges a tenth of the energy.
+    earlier = latest | {"halfcheetah": cheetah._replace(energy=(-0.6, 0), energy_point=-100)}
     table = {}
-    for version, two in (("v5", "2obj"), ("v4", "2d")):
-        for name, (module, kind, ceilings) in robots.items():
-            parts = f"mujoco.{module}_{version}", f"MO{kind}Env", partial(_robot, ceilings)
+    for version, two, robots in (("v5", "2obj", latest), ("v4", "2d", earlier)):
+        for name, robot in robots.items():
+            parts = f"mujoco.{robot.module}_{version}", f"MO{robot.kind}Env", partial(_robot, robot)
             table[f"mo-{name}-{version}"] = _entry(*parts)
-            if len(ceilings) == 3:
+            if len(robot.ceilings) == 3:
                 table[f"mo-{name}-{two}-{version}"] = _entry(*parts, cost_objective=False)
         reacher = f"mujoco.reacher_{version}"
         table[f"mo-reacher-{version}"] = _entry(reacher, "MOReacherEnv", _reacher)

@@ -352,7 +352,7 @@ def _resolve(given: Any, options: TargetOptions, *, runnable: bool) -> Target:
         target = _with_clip(target, clip)
     target = dataclasses.replace(
         target,
-        reference_point=usual or worst_point(undeclared, target.objectives),
+        reference_point=usual or worst_point(undeclared, target.objectives, clip=target.clip),
         deterministic="user" if options.get("deterministic") else target.deterministic,
         step_checks=_step_checks(target),
     )

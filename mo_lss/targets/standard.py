@@ -45,7 +45,7 @@ def reference_point(target: Target) -> tuple[float, ...] | None:
 def clip(
     target: Target, objectives: Sequence[Objective], origin: Sequence[float] | None
 ) -> list[Range] | None:
-    """A range for each side of `objectives` that has no bound.
+    """A range for each side of `objectives` that has no bound, or only a distant one.
 
     The floor is the reference point, or the user's `origin` where that is lower, so that a policy
     whose every run is clipped adds no hypervolume.
@@ -57,8 +57,8 @@ def clip(
     steps = math.ceil(discounted_steps(target.horizon or known.horizon, target.gamma))
     return [
         (
-            floor if math.isinf(objective.total[0]) else -math.inf,
-            ceiling * steps if math.isinf(objective.total[1]) else math.inf,
+            floor if known.clips_all or math.isinf(objective.total[0]) else -math.inf,
+            ceiling * steps if known.clips_all or math.isinf(objective.total[1]) else math.inf,
         )
         for objective, floor, ceiling in zip(objectives, floors, known.ceilings, strict=True)
     ]
