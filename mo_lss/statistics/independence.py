@@ -51,7 +51,12 @@ def leans(differences: np.ndarray) -> bool:
 
 
 def is_patterned(values: np.ndarray) -> bool:
-    """Whether a series of shape (runs, objectives) follows its neighbours, as noise does not."""
+    """Whether a series of shape (runs, objectives) follows its neighbours, as noise does not.
+
+    Its ranks count too, since the first few values outweigh the rest of a quick decay.
+    """
+    ranks = [np.unique(column, return_inverse=True)[1] for column in values.T]
+    values = np.column_stack([values, *ranks])
     gaps = values - values.mean(axis=0)
     varies = np.ptp(values, axis=0) > 0
     lagged = np.abs((gaps[1:] * gaps[:-1]).sum(axis=0))

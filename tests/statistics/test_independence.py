@@ -30,6 +30,7 @@ def test_patterns_are_told_from_noise():
     noise = np.random.default_rng(0).integers(2, size=200)
     assert not is_periodic(noise.tolist()) and not is_patterned(noise[:, None])
     assert is_periodic([9, 8, *[1, 2, 3] * 20]) and is_patterned(np.arange(99.0)[:, None])
+    assert is_patterned(0.25 ** np.arange(48.0)[:, None])
 
 
 @pytest.mark.parametrize(("n", "count"), [(100, 0), (1000, 30)])

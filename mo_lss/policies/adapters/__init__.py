@@ -7,11 +7,12 @@ library before it is handed an agent.
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from gymnasium.vector import VectorEnv
 from numpy.typing import ArrayLike
 
 from mo_lss.errors import InputError
 from mo_lss.policies.adapters.options import Options
-from mo_lss.policies.adapters.training import Training, copies_of
+from mo_lss.policies.adapters.training import Training, copies_of, space_of
 from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.policies.trained.rules import is_stock
 
@@ -147,7 +148,8 @@ def _from_morl(agent: Any, weights: Any, sample: bool, max_return: Any) -> list[
 def _training(agent: Any) -> tuple[Training, int]:
     """How a morl-baselines agent was trained, and the number of its objectives."""
     name = type(agent).__name__
-    envs = copies_of(getattr(agent, "env", None) or getattr(agent, "envs", None))
+    whole = getattr(agent, "env", None) or getattr(agent, "envs", None)
+    envs = copies_of(whole)
     if not envs:
         raise InputError(
             f"this {name} agent has no environment in this process: set agent.env to one like "
@@ -155,7 +157,11 @@ def _training(agent: Any) -> tuple[Training, int]:
         )
     gamma = agent.gamma if hasattr(agent, "gamma") else agent.agent.gamma  # IPRO's learner has it
     steps = getattr(agent, "global_step", 0)
-    training = Training(name, envs, envs[0].observation_space, envs[0].action_space, gamma, steps)
+    around = whole if isinstance(whole, VectorEnv) else None
+    observations, actions = (
+        space_of(around or envs[0], space) for space in ("observation_space", "action_space")
+    )
+    training = Training(name, envs, observations, actions, gamma, steps, around)
     if training.reward_wrappers:
         training.warnings.append(
             f"{name} was trained on rewards normalised or changed by {training.reward_wrappers}: "

@@ -102,8 +102,10 @@ def from_learner(agent: Any, training: Training, options: Options) -> list[Train
     """The one policy of MOPPO, MOSAC, MOSACDiscrete or EUPG."""
     kind = next(base.__name__ for base in type(agent).__mro__ if base.__name__ in _LEARNERS)
     build, optimiser = _LEARNERS[kind]
-    updated = bool(getattr(agent, optimiser).state)
-    training.require_updates(updated, getattr(agent, "learning_starts", None))
+    starts = getattr(agent, "learning_starts", None)
+    # A deep copy has a new optimiser. It keeps its step count, and but for EUPG its networks.
+    is_past_start = kind != "EUPG" and training.steps > (starts or 0) + 1
+    training.require_updates(bool(getattr(agent, optimiser).state) or is_past_start, starts)
     return [training.policy(build(agent, training, options), _label(agent))]
 
 
@@ -111,6 +113,10 @@ def from_pgmorl(agent: Any, training: Training, options: Options) -> list[Traine
     """The policies of the archive, in its order."""
     if not training.steps or not agent.archive.individuals:
         raise training.untrained()
+    training.warnings.append(
+        f"{training.name}'s archive.evaluations are no claims about these policies, unless its "
+        f"eval_env normalised the observations as in training, and not the rewards"
+    )
     members = agent.archive.individuals
     return [training.policy(_ppo(x, training, options), _label(x)) for x in members]
 

@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 from torch import Tensor
 
 from mo_lss.errors import InputError
+from mo_lss.policies.adapters import frames
 from mo_lss.policies.adapters.training import Training, copies_of
 from mo_lss.policies.trained import rules
 from mo_lss.policies.trained.policy import TrainedPolicy
@@ -36,15 +37,20 @@ def from_model(model: Any, sample: bool, normaliser: Any) -> TrainedPolicy:
     """The policy of a model. `normaliser` is its VecNormalize, if its environment lacks that."""
     name, env = type(model).__name__, model.get_env()
     envs = copies_of(env)
-    observations, actions = model.observation_space, model.action_space
+    layers, actions = list(_layers(env)), model.action_space
+    stacks = frames.stacks_of(layers, model.observation_space)
+    observations = model.observation_space
+    if stacks:
+        observations = frames.frame_space(observations, stacks)
     gamma = getattr(model, "gamma", 1.0)  # ARS does not discount
     training = Training(name, envs, observations, actions, gamma, model.num_timesteps)
     if not training.steps:
         training.warnings.append(f"{name} has made no step of training, so it may act at random")
     elif training.steps <= getattr(model, "learning_starts", 0):
         training.require_updates(False, model.learning_starts)
-    training.needs_wrappers([x for x in _layers(env) if type(x).__name__ not in _HARMLESS])
-    _read_normaliser(model, training, normaliser)
+    reproduced = (*_HARMLESS, "VecFrameStack") if stacks else _HARMLESS
+    training.needs_wrappers([x for x in layers if type(x).__name__ not in reproduced])
+    _read_normaliser(model, training, normaliser, stacks)
     if sample and model.use_sde:
         raise InputError(f"{name} explores by gSDE, which cannot be sampled: pass sample=False")
     for owner in (model, model.policy):
@@ -55,7 +61,14 @@ def from_model(model: Any, sample: bool, normaliser: Any) -> TrainedPolicy:
             )
     scalarised = envs and envs[0].has_wrapper_attr("set_weight")  # MO-Gymnasium's LinearReward
     label = described("weights", envs[0].get_wrapper_attr("w")) if scalarised else ""
-    return training.policy(_rule(model.policy, training, sample), label)
+    rule = _rule(model.policy, training, sample)
+    if stacks:
+        rule = frames.stacking(rule, [stacks[reader.key] for reader in training.readers])
+        training.readers = [
+            frames.FrameReader(**vars(reader), stack=stacks[reader.key])
+            for reader in training.readers
+        ]
+    return training.policy(rule, label)
 
 
 def _layers(env: Any) -> Iterator[Any]:
@@ -69,7 +82,10 @@ def _is_unchanged(owner: Any, method: str) -> bool:
     return found is None or is_stock(found, LIBRARIES)
 
 
-def _read_normaliser(model: Any, training: Training, normaliser: Any) -> None:
+def _read_normaliser(
+    model: Any, training: Training, normaliser: Any, stacks: dict[str | None, frames.Stack]
+) -> None:
+    """Let each reader normalise, or else its stack, if the statistics are those of whole stacks."""
     if normaliser is None:
         normaliser = model.get_vec_normalize_env()
     elif not isinstance(normaliser, VecNormalize):
@@ -89,11 +105,16 @@ def _read_normaliser(model: Any, training: Training, normaliser: Any) -> None:
         moments = normaliser.obs_rms if reader.key is None else normaliser.obs_rms.get(reader.key)
         if moments is None:
             continue
-        if moments.mean.shape != reader.shape:
+        mean, deviation = moments.mean.copy(), np.sqrt(moments.var + normaliser.epsilon)
+        limit, stack = normaliser.clip_obs, stacks.get(reader.key)
+        if mean.shape == reader.shape:
+            training.normalise(number, Normalise(mean, deviation), Clip(-limit, limit))
+        elif stack and mean.shape == stack.shape:
+            statistics = torch.from_numpy(mean), torch.from_numpy(deviation), float(limit)
+            stacks[reader.key] = stack._replace(normaliser=statistics)
+            training.normalise(number)
+        else:
             training.cannot_normalise()
-            continue
-        deviation, limit = np.sqrt(moments.var + normaliser.epsilon), normaliser.clip_obs
-        training.normalise(number, Normalise(moments.mean.copy(), deviation), Clip(-limit, limit))
 
 
 def _rule(original: Any, training: Training, sample: bool) -> TorchRule:

@@ -3,12 +3,15 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces, wrappers
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.wrappers import vector
 
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
@@ -16,12 +19,23 @@ from mo_lss.policies.trained.policy import Details, TrainedPolicy, policy_around
 from mo_lss.policies.trained.rules import OBSERVATION, Input, Rule, is_stock
 from mo_lss.policies.trained.spelling import Clip, EachRow, Normalise, Reader, Speller, Transform
 
+#: Each wrapper for one environment, and for a vector environment.
+_NORMALISERS = (wrappers.NormalizeObservation, vector.NormalizeObservation)
+_TRANSFORMERS = (wrappers.TransformObservation, vector.TransformObservation)
+_FLATTENERS = (wrappers.FlattenObservation, vector.FlattenObservation)
+_CLIPPERS = (wrappers.ClipAction, vector.ClipAction)
+
 
 def copies_of(env: Any) -> list[gym.Env]:
     """The environments in a vector environment, or the one given. Those of other processes lack."""
     if isinstance(env, gym.Env):
         return [env]
     return list(getattr(getattr(env, "unwrapped", env), "envs", ()))
+
+
+def space_of(env: Any, name: str) -> spaces.Space:
+    """The `observation_space` or `action_space` of one member, if it is a vector environment."""
+    return getattr(env, f"single_{name}" if isinstance(env, VectorEnv) else name)
 
 
 def snapshot(function: Any) -> Any:
@@ -48,12 +62,15 @@ class Training:
         actions: spaces.Space,
         gamma: float,
         steps: int,
+        around: VectorEnv | None = None,
     ) -> None:
+        """`around` is the vector environment that holds `envs`, with its own wrappers."""
         self.name, self.gamma, self.steps = name, float(gamma), int(steps)
         self.warnings: list[str] = []
         parts = observations.items() if isinstance(observations, spaces.Dict) else None
         self.readers = [self._reader(space, key) for key, space in parts or [(None, observations)]]
         layers = _wrappers_of(envs[0]) if envs else []
+        layers += _wrappers_of(around)
         self._read_actions(actions, layers)
         reproduced = self._read_normaliser(envs, layers)
         self._read_wrappers([layer for layer in layers if layer not in reproduced])
@@ -124,10 +141,11 @@ class Training:
         )
         return Reader(space.shape, complaint, key)
 
-    def _read_actions(self, space: spaces.Space, layers: list[gym.Wrapper]) -> None:
-        acting = [layer for layer in layers if isinstance(layer, gym.ActionWrapper)]
-        if acting and isinstance(acting[-1], wrappers.ClipAction):
-            space = acting[-1].env.action_space  # ClipAction shows an unbounded space
+    def _read_actions(self, space: spaces.Space, layers: list[Any]) -> None:
+        kinds = gym.ActionWrapper, gym.vector.VectorActionWrapper
+        acting = [layer for layer in layers if isinstance(layer, kinds)]
+        if acting and isinstance(acting[-1], _CLIPPERS):
+            space = space_of(acting[-1].env, "action_space")  # ClipAction shows an unbounded space
         if isinstance(space, spaces.Discrete) and space.start != 0:
             raise InputError(
                 f"{self.name} numbers actions from 0, but those of its environment start at "
@@ -135,51 +153,58 @@ class Training:
             )
         self._speller = Speller(Actions.of(space), self.name)
 
-    def _read_normaliser(
-        self, envs: Sequence[gym.Env], layers: list[gym.Wrapper]
-    ) -> list[gym.Wrapper]:
+    def _read_normaliser(self, envs: Sequence[gym.Env], layers: list[Any]) -> list[Any]:
         """Freeze an observation normaliser and what follows it. Return the wrappers covered."""
-        found = [i for i, x in enumerate(layers) if isinstance(x, wrappers.NormalizeObservation)]
+        found = [i for i, x in enumerate(layers) if isinstance(x, _NORMALISERS)]
         if not found:
             return []
         normaliser: Any = layers[found[0]]
         later: list[Any] = [x for x in layers[found[0] + 1 :] if _changes(x, "Observation")]
         shape = self.readers[0].shape
-        if not all(isinstance(layer, wrappers.TransformObservation) for layer in later) or (
-            normaliser.observation_space.shape != shape
+        if not all(isinstance(layer, _TRANSFORMERS) for layer in later) or (
+            space_of(normaliser, "observation_space").shape != shape
         ):
             self.cannot_normalise()
             return [normaliser, *later]
-        copies: list[Any] = [_wrappers_of(env)[found[0]] for env in envs]
+        copies: list[Any] = [normaliser]
+        if not isinstance(normaliser, VectorWrapper):
+            copies = [_wrappers_of(env)[found[0]] for env in envs]
         counts = [each.obs_rms.count for each in copies]
         mean = np.average([each.obs_rms.mean for each in copies], axis=0, weights=counts)
         spreads = [each.obs_rms.var + (each.obs_rms.mean - mean) ** 2 for each in copies]
         deviation = np.sqrt(np.average(spreads, axis=0, weights=counts) + normaliser.epsilon)
-        steps = [  # the one transformation in morl-baselines is a clip
-            Clip.like(x.func, shape) if is_stock(x.func) else EachRow(snapshot(x.func))
-            for x in later
-        ]
-        self.normalise(0, Normalise(mean, deviation), *steps)
+        self.normalise(0, Normalise(mean, deviation), *(_transform(x, shape) for x in later))
         return [normaliser, *later]
 
-    def _read_wrappers(self, layers: list[gym.Wrapper]) -> None:
+    def _read_wrappers(self, layers: list[Any]) -> None:
         observing = [layer for layer in layers if _changes(layer, "Observation")]
-        if observing and isinstance(observing[-1], wrappers.FlattenObservation):
-            space = copy.deepcopy(observing.pop().env.observation_space)
+        if observing and isinstance(observing[-1], _FLATTENERS):
+            space = copy.deepcopy(space_of(observing.pop().env, "observation_space"))
             self.readers[0] = replace(self.readers[0], space=space)
         acting = [
             layer
             for layer in layers
-            if _changes(layer, "Action") and not isinstance(layer, wrappers.ClipAction)
+            if _changes(layer, "Action") and not isinstance(layer, _CLIPPERS)
         ]
         self.needs_wrappers(observing + acting)
         self.reward_wrappers = _names([layer for layer in layers if _changes(layer, "Reward")])
 
 
-def _wrappers_of(env: gym.Env) -> list[gym.Wrapper]:
+def _on_one_row(function: Any, row: Any) -> Any:
+    return function(row[None])[0]
+
+
+def _transform(layer: Any, shape: tuple[int, ...]) -> Transform:
+    """What a `TransformObservation` does. The one in morl-baselines is a clip."""
+    if isinstance(layer, vector.TransformObservation):
+        return EachRow(partial(_on_one_row, snapshot(layer.func)))
+    return Clip.like(layer.func, shape) if is_stock(layer.func) else EachRow(snapshot(layer.func))
+
+
+def _wrappers_of(env: Any) -> list[Any]:
     """Return the wrappers of an environment, innermost first."""
     layers = []
-    while isinstance(env, gym.Wrapper):
+    while isinstance(env, gym.Wrapper | VectorWrapper):
         layers.append(env)
         env = env.env
     return layers[::-1]

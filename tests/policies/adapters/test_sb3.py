@@ -182,8 +182,51 @@ def test_a_list_of_models_is_a_front_that_cost_all_their_steps():
     assert "no step of training" in policies[1].warnings[0]
 
 
+STACKS = {
+    "vector": (VECTOR, lambda env: VecFrameStack(env, 3), {}),
+    "normalised frames": (VECTOR, lambda env: VecFrameStack(VecNormalize(env), 3), {}),
+    "normalised stacks": (VECTOR, lambda env: VecNormalize(VecFrameStack(env, 3)), {}),
+    "image": (IMAGE, lambda env: VecFrameStack(env, 2), {"policy": "CnnPolicy"}),
+    "dictionary": (
+        spaces.Dict(a=VECTOR, b=spaces.Box(0, 1, (2, 2))),
+        lambda env: VecFrameStack(env, 2),
+        {"policy": "MultiInputPolicy"},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", STACKS)
+def test_a_frame_stack_is_kept_by_the_policy_and_its_export(case, tmp_path, monkeypatch):
+    space, wrap, settings = STACKS[case]
+    model = trained(A2C, wrap(DummyVecEnv([lambda: scalar(space, FORCES)])), **settings)
+    [policy], wrapped, plain = policies_of(model), model.get_env(), Noise(space, FORCES)
+    assert not any("wrapped" in warning or "cannot" in warning for warning in policy.warnings)
+    if normaliser := model.get_vec_normalize_env():
+        normaliser.training = False
+    for each in (policy, exported(policy, tmp_path, monkeypatch, space, FORCES)):
+        for seed in (1, 2):
+            wrapped.seed(seed)
+            stacked, frame = wrapped.reset(), plain.reset(seed=seed)[0]
+            each.reset()
+            for _ in range(4):
+                action = model.predict(stacked, deterministic=True)[0]
+                assert each(frame) == pytest.approx(action[0], abs=1e-4)
+                stacked, frame = wrapped.step(action)[0], plain.step(action[0])[0]
+
+
+def test_an_environment_that_stacks_frames_too_gives_the_same_actions():
+    model = trained(A2C, VecFrameStack(DummyVecEnv([lambda: scalar(VECTOR, FORCES)]), 3))
+    plain = Noise(VECTOR, FORCES)
+    actions = []
+    for env in (plain, gym.wrappers.FrameStackObservation(plain, 3)):
+        [policy] = policies_of(model)
+        actions.append([policy(env.reset(seed=1)[0]), *(policy(env.step(0)[0]) for _ in range(3))])
+    assert np.array_equal(*actions)
+
+
 def test_what_cannot_be_reproduced_is_named():
-    [policy] = policies_of(trained(A2C, VecFrameStack(DummyVecEnv([scalar]), 2)))
+    twice = VecFrameStack(VecFrameStack(DummyVecEnv([scalar]), 2), 2)
+    [policy] = policies_of(trained(A2C, twice))
     assert "behind VecFrameStack" in policy.warnings[0]
     with pytest.raises(InputError, match="gSDE"):
         policies_of(model_of("gsde"), sample=True)
@@ -198,4 +241,4 @@ def test_the_audit_does_not_trust_a_users_layer():
 
     model = A2C("MlpPolicy", Noise(), policy_kwargs={"features_extractor_class": OneCoin}, seed=0)
     result = mo_lss.certify(Noise, model, horizon=5, runs=100, workers=1)
-    assert any("one random number for several episodes" in note for note in result.notes)
+    assert any("would share a random generator" in note for note in result.notes)

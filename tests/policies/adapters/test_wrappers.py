@@ -1,15 +1,21 @@
 """The wrappers that an agent was trained behind."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from policies.adapters.agents import SEA, WEIGHTS, envelope, make, observations, trained
+from policies.adapters.agents import CAR, SEA, WEIGHTS, envelope, make, observations, trained
 
 from mo_lss.errors import InputError
 from mo_lss.policies.adapters import policies_of
 
 # isort: split
+import torch
+from gymnasium.wrappers import vector
 from mo_gymnasium.wrappers import MONormalizeReward
+from mo_gymnasium.wrappers.vector import MOSyncVectorEnv
+from morl_baselines.single_policy.ser.mo_ppo import MOPPO, MOPPONet
 
 
 def test_an_observation_gives_one_action_however_it_is_spelt():
@@ -69,3 +75,35 @@ def test_wrappers_that_matter_are_named(wrap, words):
 def test_an_observation_of_another_environment_is_named(observation):
     with pytest.raises(InputError, match=r"trained on observations of shape \(2,\)"):
         policies_of(trained("pql"))[0](observation)
+
+
+def moppo_behind(wrap):
+    envs = wrap(MOSyncVectorEnv([lambda: make(CAR)] * 2))
+    network = MOPPONet((2,), (1,), 2, [8])
+    agent = MOPPO(0, network, np.float32([0.5, 0.5]), envs, False, 32, 2, 1, device="cpu")
+    agent.train(0, 1, 1)
+    return agent
+
+
+def test_a_vector_environments_normaliser_is_reproduced_for_a_deep_copy_too():
+    def wrap(envs):
+        turned = vector.TransformObservation(
+            vector.NormalizeObservation(envs), lambda x: x[:, ::-1] / 2
+        )
+        return vector.ClipAction(turned)
+
+    agent = moppo_behind(wrap)
+    normaliser = agent.envs.env.env
+    normaliser.update_running_mean = False
+    seen = np.array(observations(CAR))
+    shown = torch.from_numpy(normaliser.observations(seen)[:, ::-1] / 2)
+    expected = agent.networks.actor_mean(shown).detach().numpy().clip(-1, 1)
+    for each in (agent, copy.deepcopy(agent)):
+        [policy] = policies_of(each, sample=False)
+        assert policy.act_batch(seen) == pytest.approx(expected, abs=1e-6)
+        assert ["normalise observations themselves" in x for x in policy.warnings] == [True]
+
+
+def test_other_wrappers_of_a_vector_environment_are_named():
+    agent = moppo_behind(lambda envs: vector.RescaleAction(envs, np.float32(0), np.float32(2)))
+    assert "behind RescaleAction" in policies_of(agent)[0].warnings[0]
