@@ -26,7 +26,7 @@ def is_asked(protocol: str | None) -> bool:
 def facts(target: Target) -> Known:
     """The table's entry for the environment, whatever wrappers are around it."""
     known = known_for(target.name, target.arguments)
-    if known is None or len(known.totals) != len(target.objectives):
+    if known is None or target.built or len(known.totals) != len(target.objectives):
         raise InputError(
             f"the standard protocol is for MO-Gymnasium's environments and their objectives: "
             f"for {target.name}, give --gamma, --reference-point and --clip instead"
@@ -45,7 +45,7 @@ def reference_point(target: Target) -> tuple[float, ...] | None:
 def clip(
     target: Target, objectives: Sequence[Objective], origin: Sequence[float] | None
 ) -> list[Range] | None:
-    """A range for each side of `objectives` that has no bound.
+    """A range for each side of `objectives` that has no bound, or only a distant one.
 
     The floor is the reference point, or the user's `origin` where that is lower, so that a policy
     whose every run is clipped adds no hypervolume.
@@ -57,8 +57,8 @@ def clip(
     steps = math.ceil(discounted_steps(target.horizon or known.horizon, target.gamma))
     return [
         (
-            floor if math.isinf(objective.total[0]) else -math.inf,
-            ceiling * steps if math.isinf(objective.total[1]) else math.inf,
+            floor if known.clips_all or math.isinf(objective.total[0]) else -math.inf,
+            ceiling * steps if known.clips_all or math.isinf(objective.total[1]) else math.inf,
         )
         for objective, floor, ceiling in zip(objectives, floors, known.ceilings, strict=True)
     ]
