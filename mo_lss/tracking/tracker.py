@@ -20,6 +20,7 @@ import numpy as np
 
 from mo_lss.api.certify import certify
 from mo_lss.api.given import preferences
+from mo_lss.api.signatures import check_keywords
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.errors import CertificationWarning, InputError, ResultFileError
 from mo_lss.files import PathLike
@@ -29,6 +30,7 @@ from mo_lss.policies.adapters.training import copies_of
 from mo_lss.results.files import load
 from mo_lss.results.result import Result
 from mo_lss.search.settings import MAX_RUNS
+from mo_lss.targets.foreign import innermost
 from mo_lss.targets.options import TARGET_OPTIONS
 from mo_lss.targets.resolving import resolve
 from mo_lss.targets.spec import TargetSpec
@@ -65,13 +67,6 @@ def _warning_of_failure(what: str) -> Iterator[None]:
         warnings.warn(message, CertificationWarning, stacklevel=4)
 
 
-def _check_keywords(options: dict[str, Any]) -> None:
-    parameters = inspect.signature(certify).parameters.values()
-    known = {x.name for x in parameters if x.kind is x.KEYWORD_ONLY}.difference(_NOT_FOR_ALL)
-    if strangers := options.keys() - known:
-        raise InputError(f"a Tracker has no option {min(strangers)!r}")
-
-
 class Tracker:
     """Certifies the checkpoints of one training, saves each in a folder, and logs it.
 
@@ -91,7 +86,9 @@ class Tracker:
     """
 
     def __init__(self, target: Any, folder: PathLike, *, log: Any = None, **options: Any) -> None:
-        _check_keywords(options)
+        check_keywords(certify, options)
+        if refused := options.keys() & set(_NOT_FOR_ALL):
+            raise InputError(f"a Tracker takes no {min(refused)}, which is for one evaluation")
         options = {key: value for key, value in options.items() if value is not None}
         self._loggers, self._given = loggers_of(log), target
         self._target_options = {key: options.pop(key) for key in TARGET_OPTIONS if key in options}
@@ -205,8 +202,8 @@ class Tracker:
             raise InputError("get_policies takes no arguments, as in `lambda: agent`") from None
         wrapped = tracked(env, lambda steps: self._count(steps, every, get_policies))
         if self._target.shared:
-            played = self._target.make_env().unwrapped
-            if any(member.unwrapped is played for member in copies_of(env)):
+            played = innermost(self._target.make_env())
+            if any(innermost(member) is played for member in copies_of(env)):
                 raise InputError(f"evaluating would disturb this environment: {_OWN_ENVIRONMENT}")
         if start is not None or self._steps is None:
             self._steps = self._first_step(start)

@@ -175,7 +175,10 @@ def test_colours_follow_the_preferences_of_all_policies():
     )
     result = dataclasses.replace(result, points=(first, third), dominated=(second,))
     viridis = matplotlib.colormaps["viridis"]
-    for name, shown, weights in (("preference", "gold", [0, 1, 0.25]), ("fuel", "fuel", [1, 0, 0.75])):
+    for name, shown, weights in (
+        ("preference", "gold", [0, 1, 0.25]),
+        ("fuel", "fuel", [1, 0, 0.75]),
+    ):
         axes, bar = plot(result, colour=name).axes
         assert axes.collections[0].get_offsets().tolist() == [[1, 1], [5, 5], [2, 4]]
         assert axes.collections[0].get_facecolor() == pytest.approx(viridis(weights))

@@ -145,13 +145,15 @@ def test_mistakes_are_refused_before_the_training(tmp_path):
             self.risk = None
 
     for options, cause in (
-        ({"run": 5}, "no option 'run'"),
+        ({"training_steps": 5}, "for one evaluation"),
         ({"runs": 0}, "runs"),
         ({"weights": [[1, 2, 3]]}, "weights"),
         ({"log": "wandb"}, "W&B run"),
     ):
         with pytest.raises(InputError, match=cause):
             Tracker(SEA, tmp_path, **options)
+    with pytest.raises(TypeError, match="Did you mean 'runs'"):
+        Tracker(SEA, tmp_path, run=5)
     with pytest.raises(InputError, match="cannot be put back"):
         Tracker(Simulated(), tmp_path, horizon=1)
     env = mo_gymnasium.make(SEA)
