@@ -8,13 +8,13 @@ holds however the rounds were planned and whenever they stopped.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_lss.certification.guesses import PROBES, Guess, UtilityGuess, volume_guess
+from mo_lss.certification.guesses import PROBES, Guess, UtilityGuess, volume_guess, weighted
 from mo_lss.certification.tapes import Tapes
 from mo_lss.statistics.betting import Bets
 from mo_lss.statistics.tallies import COLLECTED, Tally

@@ -123,6 +123,10 @@ def plot(
         bool,
         typer.Option("--variants", help="Overlay different problems with the same objectives."),
     ] = False,
+    training_steps: Annotated[
+        int | None,
+        option("N", "Draw each training's last front within N steps, not its very last."),
+    ] = None,
 ) -> None:
     """Draw fronts, learning curves or performance profiles."""
     from mo_lss.cli.parsing import numbers
@@ -141,4 +145,5 @@ def plot(
         boxes=boxes,
         colour=colour,
         variants=variants,
+        training_steps=training_steps,
     )

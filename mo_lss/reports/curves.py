@@ -11,6 +11,7 @@ import numpy as np
 
 from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
+from mo_lss.reports.checkpoints import steps_of
 from mo_lss.reports.evidence import CONFIDENCE, half_width
 from mo_lss.reports.methods import Method, by_method
 from mo_lss.reports.problems import described, spec_of
@@ -35,10 +36,6 @@ class Training(NamedTuple):
     lows: np.ndarray
 
 
-def _steps_of(result: Result) -> float | None:
-    return result.cost.get("training_steps")
-
-
 def _values(result: Result, score: str) -> np.ndarray:
     """The estimate and the lower end, which only a certified result has."""
     found = result.scores.get(score)
@@ -56,7 +53,7 @@ def _trainings(results: Sequence[Result], score: str) -> list[Training]:
     found: dict[object, dict[float, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     unnamed: Counter[float] = Counter()
     for result in results:
-        seed, steps = result.method.get("training_seed"), _steps_of(result) or 0
+        seed, steps = result.method.get("training_seed"), steps_of(result) or 0
         if seed is None:
             unnamed[steps] += 1
             seed = "unnamed", unnamed[steps]
@@ -163,14 +160,14 @@ def _panel(
     methods: dict[Method, list[Result]], order: list[Method], score: str, average: str, boxes: bool
 ) -> tuple[list[Mark], np.ndarray, dict[Method, int]]:
     """One problem's marks, their view, and each method's number of seeds."""
-    every = [_steps_of(result) for results in methods.values() for result in results]
+    every = [steps_of(result) for results in methods.values() for result in results]
     span = limits(np.array([0, *filter(None, every)], dtype=float), 0.02)
     marks, heights, seeds = [], [], {}
     for method, results in methods.items():
         series, trainings = order.index(method), _trainings(results, score)
         seeds[method] = len(trainings)
         heights += [training.estimates for training in trainings]
-        unknown = [_steps_of(result) is None for result in results]
+        unknown = [steps_of(result) is None for result in results]
         if all(unknown):  # such as a search's result, or the exact solver's
             level = _averaged(np.concatenate([x.estimates for x in trainings]), average)[0]
             marks += _line("level", series, np.array(span), np.full(2, level))
@@ -220,7 +217,7 @@ def curves(
 ) -> tuple[Scene, str]:
     """A panel for each problem, in rows of at most `across`, and the figure's title."""
     average = one_of("average", average, ("mean", "iqm"))
-    if all(_steps_of(result) is None for result in results):
+    if all(steps_of(result) is None for result in results):
         raise InputError(
             "a curve needs checkpoints: use mo_lss.Tracker, certify with --training-steps, or "
             "import with --checkpoints"

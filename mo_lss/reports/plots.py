@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mo_lss.arguments import one_of
+from mo_lss.arguments import one_of, whole_number
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.reports.aggregates import grid
+from mo_lss.reports.checkpoints import chosen_checkpoints, steps_of
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.composition import PAIRED_OBJECTIVES, Fronts, profiles
 from mo_lss.reports.curves import curves
-from mo_lss.reports.methods import by_method
+from mo_lss.reports.digits import count
+from mo_lss.reports.methods import Method, by_method
 from mo_lss.reports.problems import (
     check_one_problem,
     clip_text,
@@ -39,7 +42,9 @@ if TYPE_CHECKING:
 MAX_OBJECTIVES = {"pairs": 10, "parallel": 32}
 #: The options that only some kinds of figure take.
 _OWN_OPTIONS = {
-    **dict.fromkeys(MAX_OBJECTIVES, ("reference", "objectives", "colour", "variants")),
+    **dict.fromkeys(
+        MAX_OBJECTIVES, ("reference", "objectives", "colour", "variants", "training_steps")
+    ),
     "profile": ("reference",),
     "curve": ("score", "average"),
 }
@@ -119,6 +124,23 @@ def _shaded_by(results: Sequence[Result], names: list[str], colour: Any, first: 
     return names.index(colour)
 
 
+def _at_checkpoints(methods: dict[Method, list[Result]], limit: Any) -> dict[Method, list[Result]]:
+    """One checkpoint of each training, as in a table. The label says which, if there were more."""
+    if limit is not None:
+        limit = whole_number("the training steps", limit, 0, 10**15)
+    found = {}
+    for method, results in methods.items():
+        chosen = chosen_checkpoints(results, limit)
+        if not chosen.results:
+            raise InputError(f"{method.label} has no checkpoint within {limit:,} steps")
+        if chosen.passed_over:
+            steps = [steps_of(result) or 0 for result in chosen.results]
+            span = "–".join(dict.fromkeys(map(count, (min(steps), max(steps)))))
+            method = replace(method, label=f"{method.label}, at {span} steps")
+        found[method] = chosen.results
+    return found
+
+
 def _fronts(
     results: Sequence[Result],
     kind: str | None,
@@ -129,6 +151,7 @@ def _fronts(
     objectives: Any = None,
     colour: Any = None,
     variants: bool = False,
+    training_steps: int | None = None,
 ) -> tuple[Scene, str]:
     if variants:
         if reference is not None:
@@ -143,7 +166,9 @@ def _fronts(
     names = [objective.name for objective in objectives_of(results[0])]
     chosen = _chosen(names, objectives)
     shaded_by = _shaded_by(results, names, colour, chosen[0])
-    fronts = Fronts(methods, front, boxes=boxes, shaded_by=shaded_by)
+    fronts = Fronts(
+        _at_checkpoints(methods, training_steps), front, boxes=boxes, shaded_by=shaded_by
+    )
     kind = kind or (
         "pairs" if len(chosen) <= (2 if one_panel else PAIRED_OBJECTIVES) else "parallel"
     )
@@ -185,6 +210,7 @@ def plot(
     boxes: bool = True,
     colour: str | None = None,
     variants: bool = False,
+    training_steps: int | None = None,
 ) -> Figure:
     """Draw fronts, learning curves or performance profiles, and return the Matplotlib figure.
 
@@ -210,6 +236,7 @@ def plot(
         colour: Colours each policy by the weight that its preference gives to this objective;
             `"preference"` stands for the first that is shown.
         variants: Overlays the fronts of different problems that have the same objectives.
+        training_steps: Draws each training's last front within so many steps, not its very last.
     """
     import matplotlib
     from matplotlib.axes import Axes
@@ -224,10 +251,12 @@ def plot(
         raise InputError("ax takes one Matplotlib Axes, whose figure already has its size")
     options = {"reference": reference, "objectives": objectives, "colour": colour}
     options |= {"score": score, "average": average, "variants": variants or None}
+    options["training_steps"] = training_steps
     options = {name: value for name, value in options.items() if value is not None}
     if strangers := options.keys() - set(_OWN_OPTIONS[kind or "pairs"]):
+        flag = min(strangers).replace("_", "-")
         kinds = [name for name, own in _OWN_OPTIONS.items() if min(strangers) in own]
-        raise InputError(f"--{min(strangers)} is only for --kind {' or '.join(kinds)}")
+        raise InputError(f"--{flag} is only for --kind {' or '.join(kinds)}")
     found, is_narrow = collect(results), inches is not None and inches[0] < NARROW
     if kind == "curve":
         scene, usual = curves(found, across=2 if is_narrow else 4, boxes=boxes, **options)

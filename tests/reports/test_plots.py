@@ -189,10 +189,25 @@ def test_variants_are_labelled_by_what_sets_them_apart(tmp_path):
     results = [made(FRONT, "ours", record={"arguments": {"g": g, "map": 1}}) for g in (10, 5)]
     figure = plot(results, variants=True)
     assert (legend(figure)[:2], figure.get_suptitle()) == (["g=5", "g=10"], "ours on mine")
-    assert legend(plot([*results, made(FRONT, "theirs")], variants=True))[0] == "ours, g=5, map=1"
+    assert legend(plot([*results, made(FRONT, "theirs")], variants=True))[:2] == [
+        "theirs, as by default",
+        "ours, g=5, map=1",
+    ]
     other = made(FRONT, objectives=(Objective("gold"), Objective("fuel")))
     with pytest.raises(InputError, match="same objectives"):
         plot([*results, other], variants=True)
+
+
+def test_a_front_is_of_each_trainings_last_checkpoint():
+    results = [
+        made([[gold, 1]], settings={"training_seed": 1}, cost={"training_steps": steps})
+        for gold, steps in ((9, 1000), (2, 3000), (5, 2000))
+    ]
+    figure = plot(results)
+    assert (lines(figure, "None"), legend(figure)) == ([[[2, 1]]], ["fsb, at 3k steps"])
+    assert lines(plot(results, training_steps=2500), "None") == [[[5, 1]]]
+    with pytest.raises(InputError, match="fsb has no checkpoint within 10 steps"):
+        plot(results, training_steps=10)
 
 
 def test_the_legend_of_a_narrow_figure_stays_inside_and_leaves_room():
