@@ -8,13 +8,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mo_lss.api.aiming import Aim, whole_numbers
 from mo_lss.api.budgets import Budget
 from mo_lss.certification.evidence import Evidence, Round
 from mo_lss.errors import InputError
+from mo_lss.fronts.dominance import beaten
 from mo_lss.search.settings import MAX_RUNS
 from mo_lss.search.spending import Forecast, half_widths, largest, margins
 from mo_lss.simulation.pilots import refuse_if_no_run_ends
 from mo_lss.simulation.simulator import Simulator
+from mo_lss.statistics.samples import MAX_EPISODES
 from mo_lss.statistics.tallies import STEPS, Tally
 
 #: Under a precision, each policy gets at least this many runs.
@@ -23,6 +26,10 @@ _LEAST_RUNS = 16
 _ROUND_SHARE = 0.4
 #: But it need not take under this many seconds.
 _ROUND_SECONDS = 3.0
+#: Of a total number of runs, this share is first spread evenly.
+_FIRST_LOOK = 0.1
+#: A round that aims at the scores adds this share to the runs so far.
+_GROWTH = 1.0
 
 
 def work(tally: Tally) -> np.ndarray:
@@ -32,7 +39,7 @@ def work(tally: Tally) -> np.ndarray:
 
 def seconds_each(seen: Tally, pace: float) -> np.ndarray:
     """The seconds that a run of each policy takes."""
-    return pace * work(seen) / seen.runs
+    return pace * work(seen) / np.maximum(seen.runs, 1)
 
 
 @dataclass
@@ -43,6 +50,8 @@ class Allocator:
         block: Rounds are multiples of this many runs, where time allows.
         floors: What a query asks of each objective, if there is one.
         deadline: The `time.monotonic()` of the time limit.
+        aim: What the runs are for, if the scores will be bounded directly.
+        may_stop: A mask of the policies that need no precision once their box shows them beaten.
         pace: The seconds that a unit of `work` took most recently.
     """
 
@@ -52,6 +61,8 @@ class Allocator:
     block: int
     floors: np.ndarray | None
     deadline: float
+    aim: Aim | None
+    may_stop: np.ndarray
     pace: float
     _began: float = field(default_factory=lambda: time.monotonic())
     #: When the last round was planned, and the work that had been done by then.
@@ -73,21 +84,29 @@ class Allocator:
     def to_goal(self, evidence: Evidence) -> Round | None:
         """The next round, until the precision is reached or the time is up."""
         simulator, limit, done = self.simulator, self.budget.time_limit, evidence.fresh.runs
-        if np.isnan(evidence.log_delta).all():
+        capped = np.isnan(evidence.log_delta) | (done >= (self.budget.runs or MAX_RUNS))
+        if capped.all() or self._runs_left(done) < 1:
             return None
         if done.any():
             refuse_if_no_run_ends(simulator, evidence.seen)
         is_first, worked = self._planned is None, float(work(evidence.fresh).sum())
         if self._planned:
             self.pace = (time.monotonic() - self._planned[0]) / (worked - self._planned[1])
-        goal = self.goal(evidence.seen, evidence.log_delta, done, self.too_wide(evidence))
-        simulator.begin("certifying", None if limit else int(goal.sum()))
+        if not evidence.seen.runs.all():  # without a pilot, the first round is a look at each
+            return self._first_look(evidence)
+        low, high = evidence.corners()
+        wide = self.lack_precision(evidence.counted, low, high)
+        goal = self.goal(evidence.seen, evidence.log_delta, done, wide)
+        simulator.begin("certifying", None if limit else round(goal.sum()))
         simulator.advance(int(done.sum()))
         seconds, usable = math.inf, 0.8 * self.left()
         if limit:
             seconds = max(_ROUND_SECONDS, _ROUND_SHARE * (time.monotonic() - self._began))
             seconds = min(seconds, limit / 4, usable)
-        more = self._next_round(evidence, goal, seconds)
+        if self._aims_at_scores(goal):
+            more = self._in_proportion(evidence, goal, seconds)
+        else:
+            more = self._within_total(self._next_round(evidence, goal, seconds), done)
         if (needs := more @ seconds_each(evidence.seen, self.pace)) > max(usable, 0):
             more = np.floor(more * usable / needs).clip((more > 0) & is_first)
         if not more.any() or (not is_first and self.left() < 0.01 * (limit or 0)):
@@ -95,14 +114,54 @@ class Allocator:
         self._planned = time.monotonic(), worked
         return Round(more, goal)
 
-    def too_wide(self, evidence: Evidence) -> np.ndarray:
-        """A mask of the boxes that are short of the precision."""
-        return self.lack_precision(evidence.counted, *evidence.corners())
+    def _runs_left(self, done: np.ndarray) -> float:
+        return (self.budget.total_runs or math.inf) - float(done.sum())
+
+    def _first_look(self, evidence: Evidence) -> Round:
+        active = ~np.isnan(evidence.log_delta)
+        each = min(
+            self._runs_left(evidence.fresh.runs) // active.sum(), self.budget.runs or MAX_RUNS
+        )
+        self.simulator.begin("certifying", self.budget.total_runs)
+        first = np.clip(each * _FIRST_LOOK // 1, min(each, 2), self.block)
+        return Round(active * first, active * each)
+
+    def _aims_at_scores(self, goal: np.ndarray) -> bool:
+        """Direct bounds need the episodes, which are kept only up to a number."""
+        is_free = self.budget.precision is None and self.floors is None
+        return self.aim is not None and is_free and goal.sum() <= MAX_EPISODES
+
+    def _in_proportion(self, evidence: Evidence, goal: np.ndarray, seconds: float) -> np.ndarray:
+        """A round that takes each policy the same part of the way to its goal."""
+        done, active = evidence.fresh.runs, ~np.isnan(evidence.log_delta)
+        wanted = (goal - done).clip(0)
+        if wanted.sum() < 0.5:
+            return 0 * done
+        size = max(_GROWTH * done.sum(), 2 * active.sum(), self.block)
+        size = wanted.sum() if wanted.sum() < 1.5 * size else size
+        each = wanted @ seconds_each(evidence.seen, self.pace) / wanted.sum()
+        size = min(size, max(seconds, 0) / max(each, 1e-12))
+        unseen = active & (done == 0)
+        size = max(round(min(size, self._runs_left(done))) - unseen.sum(), 0)
+        return np.minimum(
+            whole_numbers(wanted, size) + unseen, (self.budget.runs or MAX_RUNS) - done
+        )
+
+    def _within_total(self, more: np.ndarray, done: np.ndarray) -> np.ndarray:
+        """Whole numbers of runs that keep to the total, and leave no policy without a run."""
+        more, left = np.ceil(more), self._runs_left(done)
+        if more.sum() <= left:
+            return more
+        unseen = (more > 0) & (done == 0)
+        return unseen + whole_numbers(more - unseen + 1e-12, int(left - unseen.sum()))
 
     def lack_precision(self, tally: Tally, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """The same, for boxes with these corners."""
+        """A mask of the boxes that are short of the precision, and need it."""
         wide = half_widths(margins(tally, low, high)) > (self.budget.precision or math.inf)
-        return wide.any(axis=1) & (tally.runs > 0)
+        wide = wide.any(axis=1) & (tally.runs > 0)
+        if (wide & self.may_stop).any():
+            wide &= ~(self.may_stop & beaten(high, low[tally.runs > 0]))
+        return wide
 
     def _next_round(self, evidence: Evidence, goal: np.ndarray, seconds: float) -> np.ndarray:
         """Runs for the policies that are furthest from their goals, to fill about `seconds`."""
@@ -137,17 +196,25 @@ class Allocator:
         """The runs that each policy should have in the end. `wide` boxes lack the precision."""
         budget, active, goal = self.budget, ~np.isnan(log_delta), np.zeros(len(done))
         typical = float(np.mean(log_delta[active]))
-        forecast = Forecast(self.simulator.target, seen[active], self.interval, typical)
         cost, seconds = seconds_each(seen, self.pace), max(self.left(), 0)
+        if self._aims_at_scores(done):
+            assert self.aim is not None
+            shares = self.aim.shares(seen, active & (done < (budget.runs or MAX_RUNS)))
+            runs = min(seconds / max(shares @ cost, 1e-12), self._runs_left(done))
+            if self._aims_at_scores(aimed := done + shares * runs):
+                return np.minimum(np.maximum(aimed, active), budget.runs or MAX_RUNS)
+        forecast = Forecast(self.simulator.target, seen[active], self.interval, typical)
+        if seconds > self._runs_left(done) * cost[active].mean():  # the total is what binds
+            cost, seconds = np.ones(len(done)), self._runs_left(done)
         if budget.precision is None:
             goal[active] = forecast.in_time(seconds, cost[active], done[active], self.floors)
         else:
             goal[active] = forecast.runs_for(0.95 * np.array(budget.precision))
-            if (goal >= MAX_RUNS * 0.99).any() and not (budget.runs or budget.time_limit):
+            if (goal >= MAX_RUNS * 0.99).any() and not (budget.runs or seconds < math.inf):
                 raise InputError(f"this precision needs over {MAX_RUNS:,} runs a policy: relax it")
             goal = np.maximum(goal, np.maximum(np.ceil(1.15 * done), _LEAST_RUNS))
             needs = goal = np.where(active & ((done == 0) | wide), goal, done)
             if (needs - done) @ cost > seconds:  # all fall short by the same factor
                 part = largest(lambda x: (x * needs - done).clip(0) @ cost <= seconds, 1e-15, 1.0)
                 goal = np.maximum(np.ceil(part * needs), done)
-        return np.minimum(goal, budget.runs or MAX_RUNS)
+        return np.minimum(np.maximum(goal, active), budget.runs or MAX_RUNS)

@@ -10,16 +10,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from mo_lss.api.aiming import Aim
 from mo_lss.api.assembly import assemble, points_of, warn
 from mo_lss.api.budgets import DEFAULT_RUNS, Budget
 from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.claims import claimed_rows, judged
 from mo_lss.api.given import labelled, preferences
+from mo_lss.api.methods import bounds_scores, chosen_interval
 from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.api.spending import Spending
 from mo_lss.api.waiting import Stopwatch, with_time_left
-from mo_lss.arguments import checked_alpha, checked_seed, one_of, whole_number
+from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
+from mo_lss.certification.ledger import Shares
 from mo_lss.errors import SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies import saved
@@ -27,9 +30,9 @@ from mo_lss.policies.protocol import Policy
 from mo_lss.results.queries import Require, floors_of, thresholds_of
 from mo_lss.results.references import read_reference
 from mo_lss.results.result import Result
+from mo_lss.simulation.checkpoints import stored_settings
 from mo_lss.simulation.simulator import Progress, Simulator
 from mo_lss.simulation.workers import Workers
-from mo_lss.statistics.boxes import INTERVALS
 from mo_lss.statistics.tallies import STEPS
 from mo_lss.targets.options import TargetOptions
 from mo_lss.targets.resolving import resolve
@@ -54,11 +57,12 @@ def certify(
     *,
     weights: Any = None,
     runs: int | None = None,
+    total_runs: int | None = None,
     precision: float | Sequence[float] | None = None,
     time_limit: float | None = None,
     alpha: float = 0.1,
     seed: int = 0,
-    interval: str = "bernstein",
+    interval: str | None = None,
     claims: Any = None,
     require: Require = None,
     name: str | None = None,
@@ -87,11 +91,14 @@ def certify(
             the rows themselves, or a file of them. A function or torch module of (observation,
             weights), an object with `eval(obs, w)`, a trained agent or an ONNX file then gives one
             policy for each. They are also the weights of the expected utility.
-        runs: Fresh runs of each policy, besides a short pilot: 10,000 by default. With
-            `precision` or `time_limit` it is the most that a policy gets.
+        runs: Fresh runs of each policy: 10,000 by default. With another budget it is the most
+            that a policy gets.
+        total_runs: Fresh runs of all policies together. They go where they tighten the scores.
         precision: Go on until every interval's half-width is at most this, given for all
             objectives or for each.
-        time_limit: Stop after this many seconds. The runs go where the boxes are widest.
+        time_limit: Stop after this many seconds. The runs go where they tighten the scores.
+        interval: `"gaffke"`, the default for a fixed number of runs; `"bernstein"`, the default
+            otherwise; `"hoeffding"`; or `"normal"` for an asymptotic guarantee.
         claims: The value claimed for each policy (or None), as a list, by label or in a file.
             Each point then has a `verdict`.
         save_policies: A folder to export the policies to. The exports are certified, and the
@@ -111,13 +118,15 @@ def certify(
     check_keywords(certify, options)
     began = time.perf_counter()
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
-    interval = one_of("interval", interval, INTERVALS)
     if training_seed is not None:
         training_seed = checked_seed(training_seed, "the training seed")
     target = resolve(target, **options)
-    budget = Budget.of(runs, precision, time_limit, len(target.objectives))
+    budget = Budget.of(runs, precision, time_limit, total_runs, len(target.objectives))
     weights = preferences(weights, target)
     policies, labels = labelled(policies, target, weights)
+    asked, budget, stored = budget, budget.for_policies(len(policies)), stored_settings(checkpoint)
+    interval = chosen_interval(interval, target, budget, len(policies), stored)
+    shares = Shares.of(alpha, scores=bounds_scores(interval, target, budget, len(policies), stored))
     cautions = (*target.warnings, *_policy_warnings(policies, target.gamma))
     target = dataclasses.replace(target, warnings=cautions)
     thresholds, claimed = thresholds_of(target, require), claimed_rows(claims, labels, target)
@@ -131,18 +140,18 @@ def certify(
     if save_policies is not None:
         policies = saved.save_policies(policies, labels, save_policies, target)
 
-    settings = {"seed": seed, "algorithm": "certify", "interval": interval} | budget.record()
+    settings = {"seed": seed, "algorithm": "certify", "interval": interval} | asked.record()
     needed = ~np.isnan(claimed[:, 0])
     # The time limit of a resumed certification may change, but not whether it has one.
     steering = {
         "alpha": alpha,
         "timed": bool(time_limit),
         "claims": np.flatnonzero(needed).tolist(),
-    }
+    } | ({"direct_bounds": True} if shares.scores else {})
     deadline = time.monotonic() + (budget.time_limit or math.inf)
     if budget.time_limit:
         progress = with_time_left(progress, deadline)
-    elif runs is None and precision is None:
+    elif runs is None and precision is None and total_runs is None:
         progress = Stopwatch(progress, DEFAULT_RUNS, len(policies))
 
     def result_of(boxes: Certificate) -> Result:
@@ -168,15 +177,24 @@ def certify(
             weights=weights,
         )
 
-    planned = (budget.runs or DEFAULT_RUNS) * len(policies)
+    planned = budget.total_runs or (budget.runs or DEFAULT_RUNS) * len(policies)
     with (
         Workers(workers, scheduler) as pool,
         Simulator(target, seed, pool, progress=progress, planned=planned) as simulator,
     ):
         simulator.jobs.labels = dict(zip(map(id, policies), labels, strict=True))
         open_checkpoint(checkpoint, simulator, settings | steering, policies)
-        aim = floors if thresholds and np.isinf(floors).sum() <= 1 else None
-        spending = Spending(simulator, policies, budget, interval, alpha, needed, aim, deadline)
+        spending = Spending(
+            simulator=simulator,
+            policies=policies,
+            budget=budget,
+            interval=interval,
+            shares=shares,
+            aim=Aim.of(target, weights, seed) if shares.scores else None,
+            needed=needed,
+            floors=floors if thresholds and np.isinf(floors).sum() <= 1 else None,
+            deadline=deadline,
+        )
         try:
             boxes = simulator.starting_over(spending.certify)
         except SimulationError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,11 +17,17 @@ _RUNS, _POLICIES = {True: 1024, False: 16}, 64
 _INDEX = 2**32 + 1
 
 
-def _beyond(seen: float, spread: float) -> float:
+def beyond(seen: float, spread: float) -> float:
     """A round number well above the greatest return that was seen."""
     value = seen + (max(spread, abs(seen) / 2) or 1.0)
     unit = 10.0 ** math.floor(math.log10(max(abs(value), value - seen) / 2))
     return math.ceil(value / unit) * unit + 0.0
+
+
+def clip_flag(ranges: Sequence[Sequence[float]]) -> str:
+    """The option that clamps returns to these ranges."""
+    texts = (":".join(f"{x:.12g}" if math.isfinite(x) else "" for x in ends) for ends in ranges)
+    return f"--clip={','.join(texts)}"
 
 
 def warn_of_open_sides(simulator: Simulator, policies: Policies, interval: str) -> None:
@@ -46,13 +53,13 @@ def warn_of_open_sides(simulator: Simulator, policies: Policies, interval: str) 
         seen = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)
         spread = float(np.ptp(seen))
         low, high = target.clip[k] if target.clip else (-math.inf, math.inf)
-        low = 0.0 - _beyond(-seen.min(), spread) if below else low
-        high = _beyond(seen.max(), spread) if above else high
-        ranges.append(":".join(f"{x:.12g}" if math.isfinite(x) else "" for x in (low, high)))
+        low = 0.0 - beyond(-seen.min(), spread) if below else low
+        high = beyond(seen.max(), spread) if above else high
+        ranges.append((low, high))
         if below or above:
             which = " or ".join(["lower"] * int(below) + ["upper"] * int(above))
             sides.append(f"{objective.name} has no known {which} bound")
-    known, clip = target.spec.known, f"--clip={','.join(ranges)}"
+    known, clip = target.spec.known, clip_flag(ranges)
     usual = ", use --protocol standard" * bool(known and known.ceilings and not target.clip)
     message = (
         f"{'; '.join(sides)}. Such a side of an interval stays open, and certifies nothing. To "

@@ -1,4 +1,4 @@
-"""One certification of given policies: screening them, and then spending the budget."""
+"""One certification of given policies: a pilot if it needs one, and then the budget."""
 
 from __future__ import annotations
 
@@ -10,28 +10,27 @@ from functools import partial
 
 import numpy as np
 
+from mo_lss.api.aiming import Aim
 from mo_lss.api.allocation import Allocator, seconds_each, work
 from mo_lss.api.budgets import Budget
+from mo_lss.api.far_floors import far_floor_note
 from mo_lss.api.open_sides import warn_of_open_sides
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.evidence import Evidence, Method
-from mo_lss.certification.ledger import Ledger, even_split
+from mo_lss.certification.ledger import Ledger, Shares, even_split
 from mo_lss.certification.loop import AnyTime, Fixed, certify
 from mo_lss.errors import InputError, OutOfTime
 from mo_lss.policies.protocol import Policy
-from mo_lss.search.heuristics import select
-from mo_lss.search.queries import contenders
 from mo_lss.simulation.pilots import pilot_size, run_pilot
 from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.simulation.tasks import Stage
-from mo_lss.statistics.boxes import log_share, steering_radii
 from mo_lss.statistics.tallies import Tally
 
-#: With more policies than this, only the promising ones get fresh runs.
-SCREEN_ABOVE = 16
+#: With more policies than this, one whose box shows it beaten needs no precision.
+_MANY = 16
 #: Under a precision or a time limit: the pilot's first and greatest size, and share of time.
-_FIRST_PILOT, _PILOT, _SCREENING_PILOT, _PILOT_SHARE = 4, 16, 128, 0.1
+_FIRST_PILOT, _PILOT, _PILOT_SHARE = 4, 16, 0.1
 #: The seconds that the first episodes may add to a time limit, since they load libraries.
 _START_UP = 5.0
 #: The same for a model, which has to be compiled.
@@ -44,7 +43,9 @@ class Spending:
     """One certification of given policies.
 
     Attributes:
-        needed: A mask of the policies that must get a box, however bad they seem.
+        shares: How α is split.
+        aim: What the scores are measured by, if they have a share.
+        needed: A mask of the policies that must get the precision, however bad they are.
         floors: What a query asks of each objective, if there is one.
         deadline: The `time.monotonic()` of the time limit.
     """
@@ -53,7 +54,8 @@ class Spending:
     policies: list[Policy]
     budget: Budget
     interval: str
-    alpha: float
+    shares: Shares
+    aim: Aim | None
     needed: np.ndarray
     floors: np.ndarray | None
     deadline: float
@@ -63,7 +65,7 @@ class Spending:
 
     def certify(self) -> Certificate:
         """Pilot, then certify until the budget is spent or Ctrl-C comes."""
-        simulator, ledger, limit = self.simulator, Ledger(self.alpha), self.budget.time_limit
+        simulator, ledger, limit = self.simulator, Ledger(sum(self.shares)), self.budget.time_limit
         try:
             resumed, pilot, keep, pace = self._start()
             with simulator.time_limit(max(self._left(), 0) + _START_UP):
@@ -73,7 +75,15 @@ class Spending:
         # However long starting up took, some time is kept for the runs.
         self.deadline = max(self.deadline, time.monotonic() + min((limit or math.inf) / 2, 2.0))
         allocator = Allocator(
-            simulator, self.budget, self.interval, source.block, self.floors, self.deadline, pace
+            simulator=simulator,
+            budget=self.budget,
+            interval=self.interval,
+            block=source.block,
+            floors=self.floors,
+            deadline=self.deadline,
+            aim=self.aim,
+            may_stop=~self.needed & (len(self.policies) > _MANY),
+            pace=pace,
         )
         keep = keep & ~source.pilot.exact
         stopping: Fixed | AnyTime
@@ -98,7 +108,8 @@ class Spending:
                 self.interval,
                 stopping,
                 ledger,
-                ledger.log_alpha,
+                math.log(self.shares.boxes),
+                for_scores=self.shares.scores,
                 allocation=allocation,
                 resumed=resumed,
                 remember=remember,
@@ -120,76 +131,72 @@ class Spending:
         if saved := simulator.checkpoint.get(_GROUP):
             resumed = Evidence.from_arrays(Method.of(self.interval, target.objectives), saved)
             return resumed, resumed.pilot, ~np.isnan(resumed.log_delta), float(saved["pace"])
-        return None, *self._screen(patience)
+        pilot, pace = self._pilot(patience)
+        return None, pilot, np.ones(len(pilot), bool), pace
 
     def _fixed(self, keep: np.ndarray, resumed: Evidence | None) -> Fixed:
         simulator, runs = self.simulator, self.budget.fixed or 0
-        tuning = keep * (pilot_size(runs) - 1) * (len(keep) <= SCREEN_ABOVE)
+        tuning = keep * (pilot_size(runs) - 1) * self._tunes(resumed)
         simulator.begin("certifying", int(runs * keep.sum() + tuning.sum()))
         simulator.advance(int(resumed.fresh.runs.sum()) if resumed else 0)
         more_pilot = partial(simulator.simulate, self.policies, tuning, Stage.PILOT)
         return Fixed(keep * runs, interruptible=True, tuning=more_pilot)
 
+    def _tunes(self, resumed: Evidence | None) -> bool:
+        """Only the Bernstein bound needs a pilot, and an old checkpoint may hold a whole one."""
+        return self.interval == "bernstein" and (resumed is None or resumed.pilot.runs.max() <= 1)
+
     def _shares(self, allocator: Allocator, pilot: Tally, keep: np.ndarray) -> np.ndarray:
         """Under a time limit, half of α goes where the runs will: to the boxes that count most."""
-        if self.budget.precision is not None or not keep.any():
+        if self.budget.precision or self.aim or not (self.budget.time_limit and keep.any()):
             return keep * 1.0
-        log_delta = even_split(math.log(self.alpha), keep, len(self.simulator.target.objectives))
+        log_delta = even_split(
+            math.log(self.shares.boxes), keep, len(self.simulator.target.objectives)
+        )
         goal = allocator.goal(pilot, log_delta, np.zeros(len(keep)))
         return keep * (0.5 + 0.5 * keep.sum() * goal / goal.sum())
 
     def _notes(self, boxes: Certificate, keep: np.ndarray, allocator: Allocator) -> list[str]:
-        cause = "the time limit" if self.budget.time_limit else "--runs"
+        cause = "--total-runs" if self.budget.total_runs else "--runs"
+        cause = "the time limit" if self.budget.time_limit else cause
         notes = []
         if boxes.interrupted:
             cause = "Ctrl-C"
             notes.append("Ctrl-C stopped the work early; the boxes hold all the same")
         wide = allocator.lack_precision(boxes.tally, boxes.low, boxes.high)
         for rows, what in (
-            (~keep & ~boxes.tally.exact, "seemed beaten in screening, and got no box"),
+            (~keep & ~boxes.tally.exact, "got no box in the release that began this checkpoint"),
             (keep & (boxes.tally.runs == 0), f"got no box before {cause} stopped the work"),
             (wide, f"are short of the precision because of {cause}"),
         ):
             if rows.any():
                 notes.append(f"{rows.sum()} of {len(rows)} policies {what}")
-        return notes
+        return notes + far_floor_note(self.simulator.target, boxes)
 
-    def _screen(self, patience: float) -> tuple[Tally, np.ndarray, float]:
-        """A pilot, a mask of the policies that deserve fresh runs, and the pilot's pace.
+    def _pilot(self, patience: float) -> tuple[Tally, float]:
+        """Runs that count in no box, and their pace. There are as few as the budget allows.
 
-        Policies that seem beaten drop out as the pilot doubles, at the last by the boldest rule.
+        One run shows whether a policy may be exact. More forecast a precision or the time.
         """
-        simulator, policies, fixed = self.simulator, self.policies, self.budget.fixed
-        screening, keep = len(policies) > SCREEN_ABOVE, np.ones(len(policies), bool)
-        if fixed:
-            full = pilot_size(fixed) if screening else 1  # the rest comes after the fresh runs
-            done = max(full // 8, min(full, 16))
-        else:
-            full, done = _SCREENING_PILOT if screening else _PILOT, 1
-        simulator.begin("screening" if screening else "piloting", None)
-        began, limit = time.monotonic(), self.budget.time_limit or math.inf
+        simulator, policies, budget = self.simulator, self.policies, self.budget
+        target, limit = simulator.target, budget.time_limit or math.inf
+        forecasts = bool(budget.precision or budget.time_limit)
+        tunes = bool(budget.fixed) and self.interval == "bernstein"
+        if not (forecasts or tunes or target.model or target.deterministic):
+            return Tally.empty(len(policies), len(target.objectives)), 0.0
+        simulator.begin("piloting", None)
+        began, done = time.monotonic(), 1
         with simulator.time_limit(patience):
             pilot = run_pilot(simulator, policies, done)
         pace = (time.monotonic() - began) / work(pilot).sum()
         with suppress(OutOfTime), simulator.time_limit(self._left()):
-            while True:
-                more = done if fixed else max(done, _FIRST_PILOT - done)
-                seconds = more * seconds_each(pilot, pace)[keep & ~pilot.exact].sum()
-                last = done >= full or time.monotonic() - began + seconds > _PILOT_SHARE * limit
-                if screening and (fixed or done >= _FIRST_PILOT):
-                    keep = self._promising(pilot, keep, bold=done >= full)
-                if last or not (keep & ~pilot.exact).any():
+            while forecasts and done < _PILOT and not pilot.exact.all():
+                more = max(done, _FIRST_PILOT - done)
+                seconds = more * seconds_each(pilot, pace)[~pilot.exact].sum()
+                if time.monotonic() - began + seconds > _PILOT_SHARE * limit:
                     break
-                start, runs = time.monotonic(), (keep & ~pilot.exact) * more
-                tally = simulator.simulate(policies, runs, Stage.SCREEN, done)
+                start = time.monotonic()
+                tally = simulator.simulate(policies, ~pilot.exact * more, Stage.SCREEN, done)
                 pace = (time.monotonic() - start) / work(tally).sum()
                 pilot, done = pilot.merged(tally), done + more
-        return pilot, keep, pace
-
-    def _promising(self, pilot: Tally, keep: np.ndarray, *, bold: bool) -> np.ndarray:
-        means, kept = pilot[keep].estimate, keep.copy()
-        radii = steering_radii(pilot[keep], log_share(math.log(self.alpha), *pilot.least.shape))
-        kept[keep] = select("fe" if bold else "cf", means, radii)
-        if self.floors is not None:
-            kept[keep] |= contenders(means, radii, self.floors.tolist())
-        return kept | self.needed | pilot.exact
+        return pilot, pace

@@ -14,9 +14,10 @@ from mo_lss.certification.basis import Basis, checksum, corners_from, tally_of
 from mo_lss.certification.evidence import Method
 from mo_lss.certification.ledger import Ledger, Overspent
 from mo_lss.policies.protocol import Policy
-from mo_lss.results.records import Point
-from mo_lss.results.references import clamped
+from mo_lss.results.direct_bounds import direct_bounds, returns_by_label
+from mo_lss.results.records import Score
 from mo_lss.results.result import Result, maximised
+from mo_lss.results.scores import scores_of
 from mo_lss.results.scoring import scores
 from mo_lss.simulation.gymnasium.audit import sample_size
 from mo_lss.simulation.simulator import Simulator
@@ -34,16 +35,6 @@ _SIMULATORS = 1e-5
 _FIRST_WITH_A_BASIS = (0, 3)
 
 
-def _returns_of(result: Result, points: Sequence[Point]) -> list[NDArray[np.float64]] | None:
-    if result.episodes is None:
-        return None
-    values = clamped(result.episodes.returns, result.target) * signs(result.objectives)
-    rows: dict[str, list[int]] = {point.label: [] for point in points}
-    for row, label in enumerate(result.episodes.policy):
-        rows.setdefault(label, []).append(row)
-    return [values[rows[point.label]] for point in points]
-
-
 def _differ(
     one: NDArray[np.float64], other: NDArray[np.float64], room: np.ndarray | float = 0.0
 ) -> np.ndarray:
@@ -59,7 +50,7 @@ def _faults_of_boxes(result: Result, basis: Basis, interval: str) -> list[str]:
         np.array([getattr(point, corner) for point in points]) * sign
         for corner in ("mean", "pessimistic", "optimistic")
     )
-    returns = _returns_of(result, points)
+    returns = returns_by_label(result, [point.label for point in points])
     tally = basis.tally if returns is None else tally_of(returns, basis.tally)
     wrong = _differ(mean, tally.or_infinite(tally.mean[:, COLLECTED]))
     wrong |= tally.runs != [point.runs for point in points]
@@ -72,6 +63,16 @@ def _faults_of_boxes(result: Result, basis: Basis, interval: str) -> list[str]:
     ]
 
 
+def _faults_of_scores(result: Result) -> list[str]:
+    """A reference front may have lowered an upper end, so only the lower ends are compared."""
+    faults, again = [], scores_of(result, None, direct_bounds(result))
+    for name, stored in result.scores.items():
+        low = again.get(name, Score(None)).low
+        if stored.low is not None and (low is None or stored.low > low + _WIDTHS * abs(low)):
+            faults.append(f"the lower end of the {name} does not follow from the runs")
+    return faults
+
+
 def recomputing_faults(result: Result) -> list[str]:
     """Whatever in a result does not follow from its own episodes, or from their sums."""
     version = tuple(map(int, re.findall(r"\d+", str(result.versions.get("mo-lss")))[:2]))
@@ -81,7 +82,11 @@ def recomputing_faults(result: Result) -> list[str]:
     try:
         basis, interval = Basis.read(result.basis, labels, d), result.basis["interval"]
         faults = _faults_of_boxes(result, basis, interval)
-        Ledger(result.alpha).take_for_boxes("boxes", basis.log_delta, d)
+        ledger = Ledger(result.alpha)
+        ledger.take_for_boxes("boxes", basis.log_delta, d)
+        if for_scores := result.basis.get("scores"):
+            ledger.take("scores", math.log(for_scores))
+        faults += [] if faults else _faults_of_scores(result)
     except Overspent:
         return [f"the boxes were made for a larger alpha than {result.alpha:g}"]
     except (KeyError, TypeError, ValueError, IndexError):

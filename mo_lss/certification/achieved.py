@@ -29,17 +29,16 @@ def _sweeps(runs: Counts, read: int) -> Iterator[Counts]:
         done = until
 
 
-def _of_single_runs(heights: Floats, bets: Bets, random: np.random.Generator) -> float:
-    """The bound if no run went before. Each centre is the mean of the policies read so far."""
+def _of_single_runs(heights: Floats, bets: Bets, random: np.random.Generator) -> None:
+    """Bet although no run went before. Each centre is the mean of the policies read so far."""
     count, heights = len(heights), random.permutation(heights)
     first = math.ceil(_GIVEN_UP * count)
     most = 1.25 * heights[:first].max()
     if most <= 0 or first == count:
-        return 0.0
+        return
     centres = np.minimum(heights.cumsum()[:-1] / np.arange(1, count), most)[first - 1 :]
     weights = np.full(count - first, 1 / count)
     bets.add_group(bets.rate(count) * count / most, weights, centres, heights[first:])
-    return bets.bound
 
 
 def achieved_utility(

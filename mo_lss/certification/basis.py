@@ -41,6 +41,7 @@ def basis_of(
         "interval": certificate.interval,
         "rounds": None if rounds is None else len(rounds),
         "checksum": None if episodes is None else checksum(episodes),
+        "scores": certificate.for_scores,
         "labels": list(labels),
         "rows": pack_planes(np.ascontiguousarray(rows, "<f8").view(np.uint8)),
     }
@@ -93,7 +94,7 @@ def corners_from(
         return None
     if basis.rounds is None:
         tally = basis.tally if returns is None else tally_of(returns, basis.tally)
-        return method.fixed_corners(tally, basis.pilot, basis.log_delta)
+        return method.fixed_corners(tally, basis.pilot, basis.log_delta, returns)
     if returns is None:
         return None
     evidence = Evidence.none_yet(method, basis.pilot, basis.log_delta, keep=False)

@@ -35,6 +35,7 @@ class Certificate:
         episodes: The runs themselves, by their policies' rows; None if they were too many.
         premise: What they rest on; None if the work ended in a fault, and nothing is certified.
         interrupted: Whether Ctrl-C ended the work.
+        for_scores: The α that is left for direct bounds on the scores of all these policies.
     """
 
     interval: str
@@ -47,6 +48,7 @@ class Certificate:
     episodes: Episodes | None
     premise: Premise | None
     interrupted: bool = False
+    for_scores: float = 0.0
 
     def __len__(self) -> int:
         return len(self.tally)
@@ -62,6 +64,8 @@ class Certificate:
             **{name: getattr(self, name)[rows] for name in _ROWS},
             rounds=None if self.rounds is None else self.rounds[..., rows],
             episodes=episodes,
+            # Which policies are left may depend on their runs.
+            for_scores=self.for_scores * (len(rows) == len(self)),
         )
 
     def joined(self, other: Certificate) -> Certificate:

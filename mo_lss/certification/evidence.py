@@ -12,13 +12,14 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mo_lss.statistics import samples, sequential
-from mo_lss.statistics.boxes import confidence_boxes, widened
+from mo_lss.statistics.boxes import GAFFKE, confidence_boxes, gaffke_boxes, widened
 from mo_lss.statistics.samples import Sample
 from mo_lss.statistics.tallies import BEST, WORST, Tally
 from mo_lss_envs.model import Objective
@@ -45,12 +46,25 @@ class Method(NamedTuple):
         bounds = np.sort([np.multiply(o.total, o.sign) + 0.0 for o in objectives]).T
         return cls(interval, bounds, np.array([o.binary for o in objectives]))
 
-    def fixed_corners(self, tally: Tally, pilot: Tally, log_delta: NDArray[np.float64]) -> Corners:
-        """For numbers of runs that were fixed beforehand. An exact value needs no δ."""
+    def fixed_corners(
+        self,
+        tally: Tally,
+        pilot: Tally,
+        log_delta: NDArray[np.float64],
+        returns: Sequence[NDArray[np.float64]] | None = None,
+    ) -> Corners:
+        """For numbers of runs that were fixed beforehand. An exact value needs no δ.
+
+        Without each policy's `returns`, the Bernstein bound stands in for Gaffke's.
+        """
         low, high = np.zeros((2, *tally.least.shape))
-        log_delta = np.nan_to_num(log_delta, nan=-1.0)
-        for each in np.unique(log_delta).tolist():
-            rows = log_delta == each
+        log_delta, summed = np.nan_to_num(log_delta, nan=-1.0), np.ones(len(tally), bool)
+        if self.interval == GAFFKE and returns is not None:
+            summed = tally.exact | (tally.runs == 0)
+            kept = list(compress(returns, ~summed))
+            low[~summed], high[~summed] = gaffke_boxes(kept, self.bounds, log_delta[~summed])
+        for each in np.unique(log_delta[summed]).tolist():
+            rows = summed & (log_delta == each)
             low[rows], high[rows] = confidence_boxes(
                 tally[rows], pilot[rows], self.bounds, self.binary, self.interval, each
             )
@@ -132,7 +146,8 @@ class Evidence:
         ends = np.array([low, -high])[:, None], np.array([high, -low])[:, None]
         seen, aim = _sides(self.seen), np.maximum(plan.aim, 1)[:, None]
         with np.errstate(all="ignore"):
-            seen = sequential.with_doubt(seen, ends[0])
+            is_unseen = seen[0] == 0
+            seen = sequential.with_doubt(sequential.or_ignorance(seen, *ends), ends[0])
             tunings = zip((seen, sequential.with_outlier(seen, *ends)), _LOG_SHARES, strict=True)
             stakes = [
                 sequential.stakes(
@@ -140,8 +155,11 @@ class Evidence:
                 )
                 for x, share in tunings
             ]
+        stacked = np.stack(stakes, axis=1)
+        # With no run to go by and no range either, nothing is staked on the round.
+        stacked = np.where(is_unseen & ~np.isfinite(stacked).all(axis=0), 0.0, stacked)
         rounds = np.concatenate([self.rounds, [plan]])
-        return dataclasses.replace(planned, stakes=np.stack(stakes, axis=1), rounds=rounds)
+        return dataclasses.replace(planned, stakes=stacked, rounds=rounds)
 
     def after(self, sample: Sample, block: int) -> Evidence:
         """With the planned round finished. `sample` has the runs of all rounds."""

@@ -27,11 +27,9 @@ class Guess(Protocol):
 
     Attributes:
         floor: The least that a value can be.
-        is_linear: Whether the value of a mean is the mean of the values.
     """
 
     floor: float
-    is_linear: bool
 
     def directions(self, count: int, random: np.random.Generator) -> Floats:
         """So many independent ones, a row each."""
@@ -52,15 +50,13 @@ class UtilityGuess:
     is, and keeps the differences between preferences from counting as noise.
     """
 
-    is_linear = True
-
     def __init__(self, means: Floats, weights: Floats, floors: Floats) -> None:
         best = (means @ weights.T).max(axis=0)
         self._directions = np.c_[weights, best.mean() - best]
         self.floor = float((weighted(weights, floors) + self._directions[:, -1]).min())
 
     def directions(self, count: int, random: np.random.Generator) -> Floats:
-        return random.choice(self._directions, count)
+        return self._directions[random.integers(len(self._directions), size=count)]
 
     def value(self, returns: Floats, directions: Floats) -> Floats:
         terms = (returns[..., k] * directions[..., k] for k in range(returns.shape[-1]))
@@ -74,23 +70,12 @@ class VolumeGuess:
     So those are lifted away from it, which lowers no true reach by much and gives values a floor.
     """
 
-    is_linear = False
-
-    def __init__(self, outline: Outline, origin: Floats, floors: Floats) -> None:
-        self._outline, self._origin, self._gaps = outline, origin, origin - floors
+    def __init__(self, outline: Outline, origin: Floats, floors: Floats, depth: float) -> None:
+        self._outline, self._origin = outline, origin
         self._root = outline.volume ** (1 / len(origin))
-        self._least = np.zeros(len(origin))
-        self.floor = self._root * float(reach(-self._gaps, outline.corners.max(axis=0)))
-
-    def settle_floor(self, price: float, random: np.random.Generator) -> None:
-        """Lift the directions as far as pays, if each unit of a floor's depth costs `price`."""
-        if (self._gaps <= 0).all():
-            return
-        corners, probes = self._outline.corners, self._outline.directions(PROBES // 4, random)
-        lifted = np.maximum(probes, self._gaps / _DEPTHS[:, None, None])
-        reached = reach(corners, lifted[:, :, None]).max(axis=2).mean(axis=1)
-        depth = _DEPTHS[np.argmax(reached - price * _DEPTHS)]
-        self._least, self.floor = self._gaps / depth, -self._root * depth
+        self._least = (origin - floors) / depth
+        above = float(reach(floors - origin, outline.corners.max(axis=0)))
+        self.floor = self._root * (above if above >= 0 else -depth)
 
     def directions(self, count: int, random: np.random.Generator) -> Floats:
         return np.maximum(self._outline.directions(count, random), self._least)
@@ -99,7 +84,20 @@ class VolumeGuess:
         return self._root * reach(returns - self._origin, directions)
 
 
-def volume_guess(means: Floats, origin: Floats, floors: Floats) -> VolumeGuess | None:
-    """None if no mean is above the reference point."""
+def volume_guess(
+    means: Floats, origin: Floats, floors: Floats, price: float, random: np.random.Generator
+) -> VolumeGuess | None:
+    """None if no mean is above the reference point.
+
+    Directions are lifted as far as pays, if each unit of the floor's depth takes `price` off.
+    """
     outline = Outline(means - origin)
-    return VolumeGuess(outline, origin, floors) if 0 < outline.volume < np.inf else None
+    if not 0 < outline.volume < np.inf:
+        return None
+    depth = 1.0
+    if (floors < origin).any():
+        probes = outline.directions(PROBES // 4, random)
+        lifted = np.maximum(probes, (origin - floors) / _DEPTHS[:, None, None])
+        reached = reach(outline.corners, lifted[:, :, None]).max(axis=2).mean(axis=1)
+        depth = _DEPTHS[np.argmax(reached - price * _DEPTHS)]
+    return VolumeGuess(outline, origin, floors, depth)

@@ -8,6 +8,7 @@ pass α. Amounts are logarithms, so that a tiny one never rounds to zero.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +17,25 @@ from mo_lss.statistics.boxes import log_share
 
 #: Shares that add up to α on paper may pass it by this factor through rounding.
 _ROUNDING = 1 + 1e-9
+#: The share of α for scores. It widens a box by about 3%.
+_SCORES = 1 / 3
 
 
 class Overspent(AssertionError):
     """More than α was asked for. That is a fault in mo-lss, and no certificate comes of it."""
+
+
+class Shares(NamedTuple):
+    """How a result's α is split between its boxes and the direct bounds on its scores."""
+
+    boxes: float
+    scores: float
+
+    @classmethod
+    def of(cls, alpha: float, *, scores: bool) -> Shares:
+        """The split, which must be settled before any run is made."""
+        for_scores = _SCORES * alpha * scores
+        return cls(alpha - for_scores, for_scores)
 
 
 class Ledger:

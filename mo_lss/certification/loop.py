@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,9 +16,10 @@ from mo_lss.certification.evidence import Corners, Evidence, Method, Round
 from mo_lss.certification.ledger import Ledger, even_split
 from mo_lss.errors import OutOfTime, SimulationError
 from mo_lss.statistics import samples
+from mo_lss.statistics.boxes import GAFFKE
 from mo_lss.statistics.samples import MAX_EPISODES, Episodes, Premise, Sample
 from mo_lss.statistics.tallies import COLLECTED, Tally
-from mo_lss_envs.model import Objective
+from mo_lss_envs.model import Objective, signs
 
 #: The boxes of a fixed number of runs hold only once all are made. Those that Ctrl-C gives instead
 #: are a further chance to err, so this share of α is set aside for them.
@@ -106,6 +108,7 @@ def certify(
     ledger: Ledger,
     log_alpha: float,
     *,
+    for_scores: float = 0.0,
     allocation: Allocation | None = None,
     resumed: Evidence | None = None,
     remember: Callable[[Evidence], None] = lambda evidence: None,
@@ -115,11 +118,14 @@ def certify(
     The policies, the pilot and the rules may depend on anything that went before, because the runs
     here are fresh. An exact value takes no share of α. A policy with no runs takes none either,
     and its box is to be ignored. `remember` is given each state that work can be `resumed` from.
+    `for_scores` is a further amount of α, which the certificate keeps for bounds on scores.
     """
     method, d = Method.of(interval, source.objectives), len(source.objectives)
     fixed = stopping if isinstance(stopping, Fixed) else None
     evidence = resumed or _first_evidence(source, method, stopping, log_alpha)
     ledger.take_for_boxes("boxes that hold at any time", evidence.log_delta, d)
+    if for_scores:
+        ledger.take("scores", math.log(for_scores))
     planned = int(fixed.runs.sum()) if fixed else 0
     allocation = allocation or (fixed.all_at_once if fixed else lambda evidence: None)
     interrupted = False
@@ -132,7 +138,8 @@ def certify(
             sample = source.draw(evidence.pending, evidence.first, evidence.sample, planned)
             remember(evidence := evidence.after(sample, source.block))
         if fixed:
-            return _of_fixed_runs(source, evidence, fixed, ledger, log_alpha)
+            certificate = _of_fixed_runs(source, evidence, fixed, ledger, log_alpha)
+            return dataclasses.replace(certificate, for_scores=for_scores)
     except (KeyboardInterrupt, OutOfTime) as stop:
         interrupted = isinstance(stop, KeyboardInterrupt)
         has_nothing = not evidence.counted.runs.any()
@@ -142,7 +149,7 @@ def certify(
         error.sampled = _uncertified(source, evidence, error.sampled or evidence.sample)
         raise
     finished = evidence.rounds[: len(evidence.rounds) - evidence.pending.any()]
-    return _certificate(
+    certificate = _certificate(
         source,
         evidence,
         evidence.corners(),
@@ -151,6 +158,18 @@ def certify(
         finished,
         interrupted,
     )
+    # The scores' share was for the whole of a fixed number of runs, and cannot be used twice.
+    return dataclasses.replace(certificate, for_scores=0.0 if fixed else for_scores)
+
+
+def _returns(source: Source, evidence: Evidence) -> list[NDArray[np.float64]]:
+    """Each policy's maximised returns, clamped as those in its tally were."""
+    episodes, tally = evidence.sample.episodes, evidence.fresh
+    assert episodes is not None
+    episodes = episodes[np.argsort(episodes.policy, kind="stable")]
+    values = episodes.returns * signs(source.objectives)
+    values = values.clip(tally.least[episodes.policy], tally.greatest[episodes.policy])
+    return np.split(values, tally.runs.cumsum()[:-1].astype(int))
 
 
 def _of_fixed_runs(
@@ -164,7 +183,8 @@ def _of_fixed_runs(
     if fixed.interruptible:
         log_alpha += math.log1p(-_INTERRUPTED)
     log_delta = ledger.take_for_boxes("boxes", even_split(log_alpha, fixed.runs > 0, d), d)
-    corners = evidence.method.fixed_corners(evidence.counted, pilot, log_delta)
+    returns = _returns(source, evidence) if evidence.method.interval == GAFFKE else None
+    corners = evidence.method.fixed_corners(evidence.counted, pilot, log_delta, returns)
     return _certificate(source, evidence, corners, log_delta, pilot, None, False)
 
 

@@ -8,13 +8,14 @@ holds however the rounds were planned and whenever they stopped.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_lss.certification.guesses import PROBES, Guess, UtilityGuess, volume_guess, weighted
+from mo_lss.certification.guesses import PROBES, Guess, UtilityGuess, volume_guess
 from mo_lss.certification.tapes import Tapes
 from mo_lss.statistics.betting import Bets
 from mo_lss.statistics.tallies import COLLECTED, Tally
@@ -28,10 +29,12 @@ Rounds = Sequence[tuple[Counts, Floats]]
 _FIRST_LOOK = 1 / 8
 #: A guess serves until the runs that have been read have grown by this share, or by so many.
 _GROWTH, _LEAST_GROWTH = 0.5, 32
-#: Runs are averaged so that there are at most about this many samples, of the best-guessed policies.
-_MOST_SAMPLES, _MOST_CANDIDATES = 2000, 1000
-#: Taking the least over objectives loses about this many standard errors of a sample.
-_BIAS = 0.3
+#: Runs are averaged so that there are at most about this many samples.
+_MOST_SAMPLES = 2000
+#: Only so many policies, those nearest the guessed front, may be chosen.
+_MOST_CANDIDATES = 1000
+#: The weight of a sample's bias in the choice of its size, found by trials on spheres.
+_BIAS = 0.2
 
 
 def noise_of(seen: Tally) -> Floats:
@@ -62,7 +65,12 @@ class _Plan(NamedTuple):
 
 
 def _plan(
-    guess: Guess, seen: Tally, aims: Floats, log_delta: float, random: np.random.Generator
+    guess: Guess,
+    tapes: Tapes,
+    seen: Tally,
+    aims: Floats,
+    log_delta: float,
+    random: np.random.Generator,
 ) -> _Plan:
     means, probes = seen.mean[:, COLLECTED], guess.directions(PROBES, random)
     probed = guess.value(means, probes[:, None])
@@ -74,10 +82,13 @@ def _plan(
         noise = 0.1 * min(fall, abs(level))
     error = noise / math.sqrt(np.median(seen.runs[winners]))
     runs = max(float(aims[behind <= 2 * error + 0.01 * fall].sum()), 1.0)
-    size = runs / _MOST_SAMPLES
-    if not guess.is_linear:  # larger samples have less bias, but each may fall to the floor
-        size = max(size, (_BIAS * noise * runs / (2 * -log_delta * fall)) ** (2 / 3))
-    size = max(round(size), 1)
+    # A run and its mirror image around the mean show how much noise lowers a concave value.
+    gaps = tapes.latest(means)[winners] - means[winners]
+    mirrored = sum(guess.value(means[winners] + x, probes) for x in (gaps, -gaps)) / 2
+    bias = max(level - float(np.mean(mirrored)), 0.0)
+    # Larger samples have less of that bias, but each of them may fall to the floor.
+    size = (_BIAS * bias * runs / (-log_delta * fall)) ** (2 / 3) if fall > 0 else 1.0
+    size = max(round(max(size, runs / _MOST_SAMPLES)), 1)
     margin = -log_delta * fall * size / runs + noise * math.sqrt(-2 * log_delta / runs)
     rows = np.argsort(behind, kind="stable")[:_MOST_CANDIDATES]
     return _Plan(rows, means[rows], probed[:, rows], level, error + margin, size, runs / size)
@@ -111,7 +122,7 @@ def _samples(
 def _best_of(
     tapes: Tapes,
     rounds: Rounds,
-    guessing: Callable[[Floats, float], Guess | None],
+    guessing: Callable[..., Guess | None],
     log_delta: float,
     random: np.random.Generator,
 ) -> float:
@@ -125,10 +136,10 @@ def _best_of(
         tapes.read += np.ceil(_FIRST_LOOK * runs).astype(np.int64) * (tapes.seen().runs == 0)
         while (tapes.read < ends).any() and (seen := tapes.seen()).runs.all():
             price = -log_delta / max(samples or aims.sum() / 2, 1)
-            guess = guessing(seen.mean[:, COLLECTED], price)
+            guess = guessing(seen.mean[:, COLLECTED], price=price)
             if guess is None:
                 break
-            plan, before = _plan(guess, seen, aims, log_delta, random), tapes.read.sum()
+            plan, before = _plan(guess, tapes, seen, aims, log_delta, random), tapes.read.sum()
             centre, samples = plan.level - shortfall, plan.samples
             if not -math.inf < guess.floor < centre:
                 break
@@ -152,12 +163,7 @@ def hypervolume(
     random: np.random.Generator,
 ) -> float:
     """A lower bound on the hypervolume of the policies' true values."""
-
-    def guessing(means: Floats, price: float) -> Guess | None:
-        if guess := volume_guess(means, origin, floors):
-            guess.settle_floor(price, random)
-        return guess
-
+    guessing = partial(volume_guess, origin=origin, floors=floors, random=random)
     return max(_best_of(tapes, rounds, guessing, log_delta, random), 0.0) ** len(origin)
 
 
@@ -171,5 +177,5 @@ def expected_utility(
 ) -> float:
     """A lower bound on the mean over the weights of the best policy's weighted value."""
     return _best_of(
-        tapes, rounds, lambda means, _: UtilityGuess(means, weights, floors), log_delta, random
+        tapes, rounds, lambda means, price: UtilityGuess(means, weights, floors), log_delta, random
     )

@@ -29,7 +29,8 @@ class Tapes:
         self._all = np.concatenate(returns)
         lengths = np.array([len(rows) for rows in returns])
         self._owner = np.repeat(np.arange(len(returns)), lengths)
-        self._number = np.arange(len(self._all)) - (lengths.cumsum() - lengths)[self._owner]
+        self._starts = lengths.cumsum() - lengths
+        self._number = np.arange(len(self._all)) - self._starts[self._owner]
         self.read = np.zeros(len(returns), np.int64)
 
     def mean_of_next(self, policy: int, runs: int) -> Floats:
@@ -46,6 +47,11 @@ class Tapes:
         rows = (ahead >= 0) & (ahead < runs[self._owner])
         self.read = self.read + runs
         return self._owner[rows], self._all[rows]
+
+    def latest(self, otherwise: Floats) -> Floats:
+        """The run of each policy that was read last, or else its row of `otherwise`."""
+        rows = (self._starts + self.read - 1).clip(0)
+        return np.where(self.read[:, None] > 0, self._all[rows], otherwise)
 
     def seen(self) -> Tally:
         """The numbers, means and squared deviations of the runs that have been read."""

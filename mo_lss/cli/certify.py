@@ -27,16 +27,21 @@ def certify(
         int | None,
         option(
             "N",
-            "Runs (episodes) of each policy; by default 10,000. With --precision or --time-limit, "
-            "the most to make.",
+            "Runs (episodes) of each policy; by default 10,000. With another budget, the most to "
+            "make.",
         ),
+    ] = None,
+    total_runs: Annotated[
+        int | None,
+        option("N", "Runs of all policies together, spent where they tighten the scores."),
     ] = None,
     precision: Annotated[
         str | None,
         option("E,E", "Go on until intervals have this half-width, for all objectives or each."),
     ] = None,
     time_limit: Annotated[
-        float | None, option("S", "Stop after S seconds. The widest intervals get the most runs.")
+        float | None,
+        option("S", "Stop after S seconds. The runs go where they tighten the scores."),
     ] = None,
     checkpoint: o.Checkpoint = None,
     save_policies: Annotated[
@@ -69,6 +74,7 @@ def certify(
             policies=parsing.policies(policies),
             weights=parsing.weights(weights),
             runs=runs,
+            total_runs=total_runs,
             time_limit=time_limit,
             checkpoint=checkpoint,
             save_policies=save_policies,

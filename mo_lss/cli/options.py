@@ -128,8 +128,13 @@ class CertifyingFlags:
     ] = 0.1
     seed: Seed = 0
     interval: Annotated[
-        str, option("KIND", "bernstein or hoeffding, which hold for any number of runs, or normal.")
-    ] = "bernstein"
+        Text,
+        option(
+            "KIND",
+            "bernstein, hoeffding or (for certify with --runs) gaffke, which all hold for any "
+            "number of runs; or normal. By default the tightest that applies.",
+        ),
+    ] = None
     require: Require = None
     name: Annotated[Text, option("LABEL", "What leaderboards call the method.")] = None
     reference: Reference = None

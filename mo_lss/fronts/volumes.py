@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
 from mo_lss.fronts.hulls import facets, hull_2d
@@ -16,10 +18,15 @@ _EXACT_OTHERWISE = 12
 _SAMPLES, _SAMPLE_WORK = 2**18, 2**32
 
 
+def most_exact(objectives: int) -> int:
+    """The most points whose hypervolume is computed exactly."""
+    return sys.maxsize if objectives <= 3 else _EXACT_UP_TO.get(objectives, _EXACT_OTHERWISE)
+
+
 def is_estimate(points: np.ndarray, origin: np.ndarray) -> bool:
     """Whether `hypervolume` estimates, because the exact value would take too long."""
     d, count = len(origin), int((points > origin).all(axis=1).sum())
-    return 3 < d <= MAX_OBJECTIVES and count > _EXACT_UP_TO.get(d, _EXACT_OTHERWISE)
+    return d <= MAX_OBJECTIVES and count > most_exact(d)
 
 
 def hypervolume(points: np.ndarray, origin: np.ndarray) -> float | None:
@@ -50,7 +57,7 @@ def hypervolume_bound(points: np.ndarray, origin: np.ndarray, *, upper: bool) ->
         return float(
             min(boxes.sum(), (points.max(axis=0, initial=-np.inf) - origin).clip(0).prod())
         )
-    largest = points[np.argsort(-boxes)[: _EXACT_UP_TO.get(len(origin), _EXACT_OTHERWISE)]]
+    largest = points[np.argsort(-boxes)[: most_exact(len(origin))]]
     return hypervolume(largest, origin) or float(boxes.max(initial=0.0))
 
 

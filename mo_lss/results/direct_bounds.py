@@ -78,7 +78,10 @@ def direct_bounds(result: ResultData) -> dict[str, Ends]:
 
     rounds, found = _rounds(basis, slice(None)), dict[str, Ends]()
     if result.reference_point is not None and d <= MAX_OBJECTIVES:
-        origin, tapes = signs(result.objectives) * result.reference_point, Tapes(returns, basis.pilot)
+        origin, tapes = (
+            signs(result.objectives) * result.reference_point,
+            Tapes(returns, basis.pilot),
+        )
         low = scores.hypervolume(tapes, rounds, origin, floors, log_delta("hypervolume"), random)
         found["hypervolume"] = _closed(low), None
     weights, tapes = utility_weights(result), Tapes(returns, basis.pilot)

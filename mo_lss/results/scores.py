@@ -42,15 +42,24 @@ def _utilities(
         return {"expected_utility": None}
     values = values.clip(-_OPEN, _OPEN)
     found = {"expected_utility": _closed((values @ utility_weights(result).T).max(axis=0).mean())}
-    # A policy that got no runs leaves its preference without a value.
-    followed = [point.weights for point in points]
-    if (
-        result.weights
-        and sorted(filter(None, followed)) == sorted(result.weights)
-        and all(followed)
-    ):
-        found["achieved_utility"] = _closed((values * np.array(followed)).sum(axis=1).mean())
+    if followed := [k for k, point in enumerate(points) if point.weights]:
+        weights = np.array([points[k].weights for k in followed])
+        found["achieved_utility"] = _closed((values[followed] * weights).sum(axis=1).mean())
     return found
+
+
+def _follows_its_weights(result: ResultData, points: Sequence[Point]) -> bool:
+    """Whether the achieved utility and the expected one are means over the same preferences."""
+    return sorted(filter(None, (x.weights for x in points))) == sorted(result.weights or [()])
+
+
+def _loss_from_disobeying(points: Sequence[Point], means: NDArray[np.float64]) -> dict[str, Score]:
+    """What a user would gain by taking the agent's best policy for a preference, not its own."""
+    followed = [k for k, point in enumerate(points) if point.weights]
+    if not followed or not np.isfinite(means[followed]).all():
+        return {}
+    utilities = means[followed] @ np.array([points[k].weights for k in followed]).T
+    return {"utility_gap": Score(float((utilities.max(axis=0) - utilities.diagonal()).mean()))}
 
 
 def _volume(result: ResultData, values: NDArray[np.float64], corner: str) -> float | None:
@@ -78,7 +87,7 @@ def _caps(result: ResultData, reference: Reference | None) -> dict[str, float | 
     origin = signs(result.objectives) * result.reference_point
     best = _utilities(result, (), reference.points)["expected_utility"]
     volume = volumes.convex_hypervolume(reference.points, origin)
-    return {"hypervolume": volume, "expected_utility": best, "achieved_utility": best}
+    return {"hypervolume": volume, "expected_utility": best}
 
 
 def _greatest(*ends: float | None) -> float | None:
@@ -116,14 +125,18 @@ def scores_of(
     scores = {}
     for name, estimate in estimates.items():
         low, high = direct.get(name, (None, None))
-        if name == "expected_utility":  # the best policy for a preference is no worse than its own
+        # The best policy for a preference is no worse than the one that follows it.
+        if name == "expected_utility" and _follows_its_weights(result, points):
             low = _greatest(low, direct.get("achieved_utility", (None,))[0])
+        # Runs weigh differently in a direct bound, so it may pass the estimate, which looks wrong.
+        low = None if low is None else _least(low, estimate)
+        high = None if high is None else _greatest(high, estimate)
         low, high = _greatest(low, lows.get(name)), _least(high, highs.get(name))
         high = _least(high, caps.get(name))
         if low is not None and high is not None:
             high = max(low, high)  # a reference front is exact only up to rounding
         scores[name] = Score(estimate, low, high)
-    return scores | _plain_scores(means, reference)
+    return scores | _loss_from_disobeying(points, means) | _plain_scores(means, reference)
 
 
 def _plain_scores(means: NDArray[np.float64], reference: Reference | None) -> dict[str, Score]:

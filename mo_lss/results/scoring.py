@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from mo_lss.files import PathLike
 from mo_lss.fronts import epsilon, utility, volumes
 from mo_lss.fronts.dominance import beaten, nondominated
+from mo_lss.results.direct_bounds import direct_bounds
 from mo_lss.results.records import Score
 from mo_lss.results.references import finite_rows, read_reference
 from mo_lss.results.result import Result, maximised
-from mo_lss.results.scores import Ends, own_rivals, scores_of
+from mo_lss.results.scores import own_rivals, scores_of
 from mo_lss.solver.references import Reference, known_reference
 from mo_lss_envs.model import Objective, signs
 
@@ -168,7 +169,6 @@ def _notes(result: Result, reference: Reference | None) -> list[str]:
 def scored(
     result: Result,
     reference: PathLike | Result | Reference | None = None,
-    direct: Mapping[str, Ends] | None = None,
     rivals: np.ndarray | None = None,
 ) -> Result:
     """`result` with its `metrics` and `scores`, in place of any that it had.
@@ -183,7 +183,7 @@ def scored(
     ours = (_NO_ORIGIN, _ESTIMATE, _MIXED, _BEATEN, _BEYOND, _UNREACHED)
     kept = [note for note in result.notes if not note.startswith(ours)]
     rivals = own_rivals(result) if rivals is None else rivals
-    found = scores_of(result, front, direct, rivals)
+    found = scores_of(result, front, direct_bounds(result), rivals)
     means = finite_rows(maximised(result, "mean"), result.objectives)
     if front is not None and len(means) and not epsilon.mixed_signs(means, front.points).any():
         found["epsilon"] = Score(epsilon.multiplicative(means, front.points))

@@ -15,6 +15,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,16 @@ _SEARCHING = ("search", "screen", "guided")
 AUDIT = "audit"
 
 Arrays = dict[str, np.ndarray]
+
+
+def stored_settings(path: PathLike | None) -> Mapping[str, Any] | None:
+    """A first look at the settings in a file. Opening it as a Checkpoint tells what is wrong."""
+    with (
+        suppress(OSError, ValueError, KeyError, TypeError, RecursionError),
+        Path(path or "").open("rb") as file,
+    ):
+        return dict(json.loads(file.readline(_MAX_HEADER))["settings"])
+    return None
 
 
 class Checkpoint:

@@ -1,9 +1,10 @@
 """A lower confidence bound on one number, from many samples that each speak for a part of it.
 
 Bets come in groups. A group has a stake w > 0, and samples Z with centres c and weights a, such
-that Σ a·E[Z] is at most the number θ. All of those but Z are fixed before the group is seen. Its
-factor Π (1 + w·a·(Z − c)) then has an expected value of at most exp(w·(θ − Σ a·c)), since
-1 + x ≤ exp(x). No term is negative, because a stake never risks more than Z can fall.
+that Σ a·E[Z] is at most the number θ. The stake and the weights are fixed before the group is
+seen, and each centre before its sample. The group's factor Π (1 + w·a·(Z − c)) is then expected to
+be at most exp(w·(θ − Σ a·c)), since 1 + x ≤ exp(x). No term is negative, because a stake never
+risks more than Z can fall.
 
 So the product of all factors, each divided by that bound, is a supermartingale. By Ville's
 inequality it ever passes 1/δ with probability at most δ, and solving that for θ gives a bound after

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from mo_lss.statistics import intervals
 from mo_lss.statistics.tallies import BEST, WORST, Tally
 
+#: The intervals that need only a tally. Gaffke's needs the runs themselves.
 INTERVALS = ("bernstein", "hoeffding", "normal")
+GAFFKE = "gaffke"
 #: Rewards are often float32, so a return may pass a stated bound by this much, relatively.
 ROUNDING = 1e-6
 
@@ -80,6 +83,23 @@ def confidence_boxes(
             value = np.where(np.isfinite(sample[1]), sample[1], -np.inf)
             corners.append(sign * np.where(tally.exact[:, None], value, bound))
     return tally.or_infinite(corners[0]), tally.or_infinite(corners[1])
+
+
+def gaffke_boxes(
+    returns: Sequence[np.ndarray], bounds: np.ndarray, log_delta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corners from each policy's runs, of shape (runs, objectives). They need no pilot."""
+    from mo_lss.statistics.gaffke import lower_bounds
+
+    count, d, corners = len(returns), bounds.shape[1], []
+    for sign in (1, -1):
+        ends = (sign * bounds)[::sign]
+        samples = [column for rows in returns for column in sign * rows.T]
+        floors, each = np.tile(widened(ends)[0], count), np.repeat(log_delta, d)
+        bound = lower_bounds(samples, floors, each).reshape(count, d)
+        seen = np.reshape([column.min() for column in samples], (count, d))
+        corners.append(sign * np.maximum(bound, np.minimum(ends[0], seen)))
+    return corners[0], corners[1]
 
 
 def predicted_boxes(

@@ -28,6 +28,12 @@ def with_outlier(sample: Sample, low: Any, high: Any) -> Sample:
     return n + 1, mean + gap / (n + 1), m2 + gap**2 * n / (n + 1)
 
 
+def or_ignorance(sample: Sample, low: Any, high: Any) -> Sample:
+    """The sample, or where it has no run, one run in the middle of the range."""
+    n, mean, m2 = sample
+    return np.maximum(n, 1), np.where(n > 0, mean, (low + high) / 2), m2
+
+
 def with_doubt(sample: Sample, low: Any) -> Sample:
     """The sample, with one more run at the bottom if it has too few to show their spread."""
     n, mean, m2 = sample
