@@ -10,13 +10,24 @@ import numpy as np
 
 from mo_lss.policies.saved.loading import Unread
 from mo_lss.results.best import Choice, best_single
-from mo_lss.results.records import Point, Query, ResultData
+from mo_lss.results.records import Point, Query, ResultData, Score
 from mo_lss.results.text import one_line, threshold_text
 from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
 MAX_ROWS = 40
 MAX_RIVALS = 5
+_SCORES = {
+    "hypervolume": "hypervolume",
+    "expected_utility": "expected utility",
+    "achieved_utility": "achieved utility",
+    "utility_gap": "utility gap",
+    "sparsity": "sparsity",
+    "cardinality": "cardinality",
+    "igd": "IGD",
+    "maximum_utility_loss": "utility loss",
+    "epsilon": "ε",
+}
 _METRICS = {
     "hypervolume": "hypervolume",
     "epsilon": "ε",
@@ -107,20 +118,42 @@ def _premise(result: ResultData) -> list[str]:
     return lines
 
 
+def _score_text(score: Score) -> str:
+    """The estimate, followed by whatever is certified of it."""
+    low, high = (None if end is None else f"{end:.6g}" for end in (score.low, score.high))
+    certified = f" [{low}, {high}]" if low and high else ""
+    if bool(low) != bool(high):
+        certified = f" [at least {low}]" if low else f" [at most {high}]"
+    return _number(score.estimate) + certified * (not low == high == _number(score.estimate))
+
+
 def _scores(result: ResultData) -> list[str]:
-    metrics, lines = result.metrics, []
+    remarks = {"utility_gap": ", lost by not taking its best policy for each preference"}
+    if result.reference_point:
+        remarks["hypervolume"] = f", from the reference point {_vector(result.reference_point)}"
+    if result.reference:
+        remarks["igd"] = f", from the {result.reference.get('kind')} reference front"
+    lines = [
+        f"  {label:<18}{_score_text(score)}{remarks.get(name, '')}"
+        for name, label in _SCORES.items()
+        if (score := result.scores.get(name)) and score != Score(None)
+    ]
+    how = ", each with its [certified interval]" * any("[" in line for line in lines)
+    return [f"scores       of the means{how}", *lines] if lines else []
+
+
+def _of_corners(result: ResultData) -> list[str]:
+    """The `metrics`: the scores of the front that is certified point by point."""
+    metrics, parts = result.metrics, []
     for key, label in _METRICS.items():
         repeats = key == "epsilon_1" and not any(o.shift for o in result.objectives)
         needless = key == "additive_epsilon" and metrics.get("epsilon") is not None
         if metrics.get(key) is not None and not repeats and not needless:
             convex = metrics.get(f"convex_{key}")
             also = "" if convex is None else f" (convex {_number(convex)})"
-            lines.append(f"{label:<12} {_number(metrics[key])}{also}")
-            if key == "hypervolume" and result.reference_point:
-                lines[-1] += f", from the reference point {_vector(result.reference_point)}"
-    if result.reference and len(lines) > 1:
-        lines[-1] += f", against the {result.reference.get('kind')} reference front"
-    return lines
+            parts.append(f"{label} {_number(metrics[key])}{also}")
+    label = "front" if result.guarantee in ("exact", "none") else "corners"
+    return [f"{label:<12} {', '.join(parts)}"] if parts else []
 
 
 def _clip(result: ResultData) -> list[str]:
@@ -192,7 +225,7 @@ def summary(result: ResultData) -> str:
     if result.dominated:
         lines += ["", "Matched or beaten by those:", *table(result, result.dominated)]
     lines += ["", f"guarantee    {_promise(result)}", *_premise(result)]
-    lines += [*_clip(result), *_scores(result)]
+    lines += [*_clip(result), *_scores(result), *_of_corners(result)]
     if verdicts := Counter(p.verdict for p in (*result.points, *result.dominated) if p.verdict):
         lines.append("claims       " + ", ".join(f"{n} {v}" for v, n in sorted(verdicts.items())))
     spent = [f"{cost[k]:,} {k}" for k in ("runs", "steps", "states") if cost.get(k)]
