@@ -5,10 +5,10 @@ Usage: python scripts/benchmark_tracking.py [evaluate] [memory] [curves]
 
 import dataclasses
 import gc
+import resource
 import sys
 import tempfile
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -86,17 +86,16 @@ def evaluate(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    """Python's live memory after 100 calls and after 1,000."""
+    """Python's blocks of memory, and the process' peak size, after 100 calls and after 1,000."""
     _, network, weights = setting(TARGETS[0])
     tracker = mo_lss.Tracker(TARGETS[0], folder, weights=weights[:2], runs=2, horizon=5)
     tracker.evaluate(network, 0)
-    tracemalloc.start()
     for step in range(1, 1001):
         tracker.evaluate(network, step)
         if step in (100, 1000):
             gc.collect()
-            print(f"{step:5} calls  {tracemalloc.get_traced_memory()[0] / 1024:.0f} KiB")
-    tracemalloc.stop()
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            print(f"{step:5} calls  {sys.getallocatedblocks():,} blocks  peak size {peak:,}")
 
 
 def curves(folder: Path) -> None:

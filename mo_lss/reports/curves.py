@@ -141,7 +141,7 @@ def _comparable(results: list[Result], score: str) -> list[Result]:
         )
     yardsticks = {
         "hypervolume": ("reference points", lambda r: r.reference_point),
-        "achieved_utility": ("preferences", lambda r: r.weights),
+        **dict.fromkeys(("achieved_utility", "utility_gap"), ("preferences", lambda r: r.weights)),
         **dict.fromkeys(
             ("igd", "maximum_utility_loss", "epsilon"), ("reference fronts", lambda r: r.reference)
         ),
