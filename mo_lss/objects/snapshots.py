@@ -6,7 +6,7 @@ environment, by whatever route, still holds the one that is played.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Flag, auto
 from functools import partial
@@ -134,6 +134,10 @@ class Snapshot:
                 self._changing.add(position)
                 saved.contents.write(only_data=saved.scope is not Scope.OWN)
         return len(self._changing) > known
+
+    def expect_changes(self, paths: Collection[str]) -> None:
+        """Let `restore_quickly` put these objects back too, before they are seen to change."""
+        self._changing |= {k for k, saved in enumerate(self._saved) if saved.path in paths}
 
     def restore_quickly(self, scope: Scope) -> None:
         """Put back only the objects that `restore` has seen change, and look at no others."""

@@ -32,6 +32,14 @@ def _table(result: ResultData, points: Sequence[Point]) -> str:
     return table
 
 
+def _statement(line: str) -> str:
+    """An indented line has a subject of any length, which two spaces end."""
+    subject, text = line[:SUBJECT_WIDTH], line[SUBJECT_WIDTH:]
+    if line.startswith(" "):
+        subject, _, text = line.strip().partition("  ")
+    return f"<tr><th{_LEFT}>{_text(subject.strip())}</th><td{_LEFT}>{_text(text.strip())}</td></tr>"
+
+
 def as_html(result: ResultData) -> str:
     """A fragment with no script and no style sheet, which a notebook would strip or share."""
     parts = [f"<p><strong>{_text(heading(result))}</strong></p>", _table(result, result.points)]
@@ -40,10 +48,5 @@ def as_html(result: ResultData) -> str:
         parts.append(
             f"<details><summary>{BEATEN} {len(result.dominated):,}</summary>{beaten}</details>"
         )
-    facts = "".join(
-        f"<tr><th{_LEFT}>{_text(line[:SUBJECT_WIDTH].strip())}</th>"
-        f"<td{_LEFT}>{_text(line[SUBJECT_WIDTH:])}</td></tr>"
-        for line in statements(result)
-        if line
-    )
+    facts = "".join(_statement(line) for line in statements(result) if line)
     return f'<div class="{_NO_MATHS}">{"".join(parts)}<table>{facts}</table></div>'

@@ -74,6 +74,11 @@ def test_beaten_points_are_in_the_frame():
     assert result.to_frame()[["gold_mean", "dominated"]].values.tolist() == [[2, False], [1, True]]
 
 
+def test_a_display_has_a_row_for_each_score():
+    texts = Page(made([], scores={"achieved_utility": Score(2.5, 1, 3)})._repr_html_()).texts
+    assert texts[texts.index("achieved utility") + 1] == "2.5 [1, 3]"
+
+
 def test_a_real_kernel_shows_a_table_with_labels_as_text_and_a_figure(tmp_path, monkeypatch):
     result = made([[k, k] for k in range(5)], AWKWARD[0], notes=(AWKWARD[0],))
     points = [

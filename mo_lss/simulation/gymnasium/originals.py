@@ -25,6 +25,7 @@ from mo_lss.objects.snapshots import Scope, Snapshot
 from mo_lss.objects.walking import walk
 from mo_lss.policies.hashing import mix
 from mo_lss.policies.protocol import is_ours
+from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.simulation.gymnasium.plain_loop import failure
 from mo_lss.simulation.gymnasium.players import with_masks
 from mo_lss.targets.target import Target
@@ -83,6 +84,9 @@ class Originals:
         if self.env is not None:
             self.env.unwrapped.np_random  # noqa: B018  # made when first asked for
         self.snapshot = Snapshot({ENV: self.env} | self._policies, shared)
+        # Each keeps its latest inputs. Finding that out would have all replays played twice.
+        trained = {root for root, x in self._policies.items() if isinstance(x, TrainedPolicy)}
+        self.snapshot.expect_changes(trained)
         self.fixed_draws: set[str] = set()
         self._known = set(map(id, self.snapshot.generators.values()))
 
