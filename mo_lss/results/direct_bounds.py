@@ -26,7 +26,7 @@ from mo_lss_envs.model import signs
 Floats = NDArray[np.float64]
 
 #: How the α for scores is split over the ends that are bounded directly.
-_SHARES = {"hypervolume": 0.45, "expected": 0.2, "achieved, low": 0.25, "achieved, high": 0.1}
+_SHARES = {"hypervolume": 0.45, "expected": 0.15, "achieved, low": 0.3, "achieved, high": 0.1}
 
 
 def returns_by_label(result: ResultData, labels: Sequence[str]) -> list[Floats] | None:

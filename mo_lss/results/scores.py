@@ -53,13 +53,22 @@ def _follows_its_weights(result: ResultData, points: Sequence[Point]) -> bool:
     return sorted(filter(None, (x.weights for x in points))) == sorted(result.weights or [()])
 
 
-def _loss_from_disobeying(points: Sequence[Point], means: NDArray[np.float64]) -> dict[str, Score]:
+def _utility_gap(
+    result: ResultData, points: Sequence[Point], scores: Mapping[str, Score]
+) -> dict[str, Score]:
     """What a user would gain by taking the agent's best policy for a preference, not its own."""
-    followed = [k for k, point in enumerate(points) if point.weights]
-    if not followed or not np.isfinite(means[followed]).all():
+    followed = [point for point in points if point.weights]
+    means = _values(result, followed, "mean")
+    if not followed or not np.isfinite(means).all():
         return {}
-    utilities = means[followed] @ np.array([points[k].weights for k in followed]).T
-    return {"utility_gap": Score(float((utilities.max(axis=0) - utilities.diagonal()).mean()))}
+    utilities = means @ np.array([point.weights for point in followed]).T
+    gap = float((utilities.max(axis=0) - utilities.diagonal()).mean())
+    if len(followed) < len(points) or not _follows_its_weights(result, points):
+        return {"utility_gap": Score(gap)}
+    best, own = scores["expected_utility"], scores["achieved_utility"]
+    low = None if best.low is None or own.high is None else max(best.low - own.high, 0.0)
+    high = None if best.high is None or own.low is None else best.high - own.low
+    return {"utility_gap": Score(gap, low, high)}
 
 
 def _volume(result: ResultData, values: NDArray[np.float64], corner: str) -> float | None:
@@ -136,7 +145,7 @@ def scores_of(
         if low is not None and high is not None:
             high = max(low, high)  # a reference front is exact only up to rounding
         scores[name] = Score(estimate, low, high)
-    return scores | _loss_from_disobeying(points, means) | _plain_scores(means, reference)
+    return scores | _utility_gap(result, points, scores) | _plain_scores(means, reference)
 
 
 def _plain_scores(means: NDArray[np.float64], reference: Reference | None) -> dict[str, Score]:

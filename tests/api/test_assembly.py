@@ -11,10 +11,10 @@ def test_the_seconds_include_scoring(monkeypatch):
     real = scoring.scored
     clock = SimpleNamespace(perf_counter=assembly.time.perf_counter)
 
-    def slowly(*arguments):
+    def slowly(*arguments, **keywords):
         now = clock.perf_counter() + 3600
         clock.perf_counter = lambda: now
-        return real(*arguments)
+        return real(*arguments, **keywords)
 
     monkeypatch.setattr(assembly, "time", clock)
     monkeypatch.setattr(scoring, "scored", slowly)

@@ -8,6 +8,7 @@ from types import ModuleType, SimpleNamespace
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import stats
 from toy_problems import holds, numbers
 
 import mo_lss
@@ -104,12 +105,14 @@ def by_label(result):
 
 def test_a_fixed_number_of_runs_has_the_digits_of_a_single_request():
     policies = list(always(30, 90).values())
-    result = mo_lss.certify(Coins, policies, runs=700, seed=3, horizon=1, **UNIT)
+    result = mo_lss.certify(
+        Coins, policies, runs=700, seed=3, horizon=1, interval="bernstein", **UNIT
+    )
     with Workers(1, None) as pool:
         simulator = Simulator(resolve(Coins, horizon=1, bounds=UNIT["bounds"]), 3, pool)
         source = Sampler(simulator, policies, run_pilot(simulator, policies, 35))
-        # A hundredth of α is set aside for Ctrl-C.
-        log_alpha = math.log(0.1) + math.log1p(-0.01)
+        # A third of α is for the scores, and a hundredth of the rest for Ctrl-C.
+        log_alpha = math.log(0.1 - 0.1 / 3) + math.log1p(-0.01)
         boxes = certify(source, "bernstein", Fixed(np.array([700, 700])), Ledger(0.1), log_alpha)
     assert [list(point.pessimistic) for point in result.points] == boxes.low.tolist()
     assert [list(point.optimistic) for point in result.points] == boxes.high.tolist()
@@ -146,10 +149,44 @@ def test_a_time_limit_is_kept_and_spent_on_the_widest_box():
     assert "certifying, 0:02 left" in shown
 
 
-def test_short_time_goes_to_a_few_policies_that_span_the_front():
-    result = mo_lss.certify(Arc, always(*range(0, 101, 3)), time_limit=6, **UNIT)
-    equal = mo_lss.certify(Arc, always(*range(0, 101, 3)), runs=6000 // 34, **UNIT)
+def test_without_direct_bounds_short_time_goes_to_a_few_policies_that_span_the_front():
+    options = UNIT | {"interval": "hoeffding"}
+    result = mo_lss.certify(Arc, always(*range(0, 101, 3)), time_limit=6, **options)
+    equal = mo_lss.certify(Arc, always(*range(0, 101, 3)), runs=6000 // 34, **options)
     assert result.metrics["hypervolume"] > equal.metrics["hypervolume"]
+
+
+def test_short_time_tightens_the_hypervolume_itself():
+    result = mo_lss.certify(Arc, always(*range(0, 101, 3)), time_limit=6, **UNIT)
+    score = result.scores["hypervolume"]
+    assert len(by_label(result)) == 34 and score.low > 0.95 * score.estimate
+
+
+@pytest.mark.parametrize(
+    "others",
+    [{}, {"runs": 120}, {"precision": 0.01}, {"time_limit": 60}, {"interval": "hoeffding"}],
+)
+def test_a_total_is_kept_to_and_used_up(others):
+    result = mo_lss.certify(Coins, always(10, 50, 90), total_runs=333, **UNIT | others)
+    runs = [point.runs for point in by_label(result).values()]
+    assert len(runs) == 3 and sum(runs) == 333 and max(runs) <= others.get("runs", 333)
+
+
+def test_a_far_floor_is_named_with_its_remedies():
+    options = {"runs": 50, "workers": 1, "horizon": 1}
+    result = mo_lss.certify(Arc, always(50), bounds=[(-100, 1), (0, 1)], **options)
+    (note,) = [note for note in result.notes if "--clip" in note]
+    assert "could be -100" in note and "runs of each policy" in note
+    low = float(note.split("--clip=")[1].split(":")[0])
+    clipped = mo_lss.certify(Arc, always(50), clip=[(low, 1), (0, 1)], **options)
+    assert result.points[0].pessimistic[0] < -5 and clipped.points[0].pessimistic[0] > 0.55
+    assert not any("--clip" in note for note in clipped.notes)
+
+
+def test_rare_successes_get_the_exact_binomial_interval():
+    (point,) = mo_lss.certify(Coins, always(1), runs=2000, **UNIT).points
+    exact = stats.binomtest(round(2000 * point.mean[0]), 2000).proportion_ci(1 - 0.99 * 0.1 / 2)
+    assert (point.pessimistic[0], point.optimistic[0]) == pytest.approx(tuple(exact), rel=1e-3)
 
 
 def test_boxes_hold_under_a_time_limit_when_short_episodes_win():
@@ -184,7 +221,7 @@ def test_ctrl_c_gives_what_is_certified_so_far():
         mo_lss.certify(Coins, always(20), **UNIT)
 
 
-@pytest.mark.parametrize("budget", [{"runs": 2000}, {"precision": 0.04}])
+@pytest.mark.parametrize("budget", [{"runs": 2000}, {"precision": 0.04}, {"total_runs": 3000}])
 def test_a_checkpoint_resumes_to_the_same_digits_without_repeating_work(budget, tmp_path):
     options = UNIT | budget
     whole, steps = mo_lss.certify(Coins, always(30, 60), **options), CLOCK.steps
@@ -222,6 +259,8 @@ def test_a_default_that_would_take_long_is_announced_at_once():
         ({"time_limit": math.nan}, "time limit"),
         ({"precision": [1, 2, 3]}, "precision"),
         ({"precision": 1e-9}, "relax it"),
+        ({"total_runs": 0}, "total runs"),
+        ({"precision": 0.1, "interval": "gaffke"}, "fixed beforehand"),
     ],
 )
 def test_impossible_budgets_are_refused(budget, cause):

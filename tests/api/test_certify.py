@@ -22,15 +22,15 @@ def test_claims_are_confirmed_refuted_or_undecided():
     assert verdicts == {"modest": "confirmed", "true": "undecided", "boastful": "refuted"}
 
 
-def test_many_policies_are_screened():
+@pytest.mark.parametrize("budget", [{"runs": 200}, {"total_runs": 3000}, {"precision": (0.05, 1)}])
+def test_each_of_many_policies_gets_a_box(budget):
     chances = [0.1] * 30
     chances[3] = 0.9
-    result = mo_lss.certify(gamble(chances), [always(k) for k in range(30)], runs=2000)
-    (point,) = result.points
-    assert (point.label, point.runs) == ("policy 3", 2000) and holds(
-        point, gamble_value(chances, 3)
-    )
-    assert result.cost["runs"] < 5000 and "29 of 30" in result.notes[0]
+    result = mo_lss.certify(gamble(chances), [always(k) for k in range(30)], **budget)
+    points = {point.label: point for point in (*result.points, *result.dominated)}
+    assert all(holds(points[f"policy {k}"], gamble_value(chances, k)) for k in range(30))
+    assert not any("no box" in note for note in result.notes)
+    assert "runs" in budget or points["policy 3"].runs > 1.5 * points["policy 4"].runs
 
 
 def test_a_stateful_policy_is_reset_and_sees_its_rewards():

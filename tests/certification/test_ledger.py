@@ -10,19 +10,23 @@ from toy_problems import gamble
 import mo_lss
 from mo_lss.certification import evidence, loop
 from mo_lss.certification.ledger import Ledger, Overspent
-from mo_lss.statistics import sequential
+from mo_lss.statistics import gaffke, sequential
+from mo_lss.statistics.betting import Bets
 
 ALPHA, MODEL = 0.07, gamble([0.2, 0.5, 0.6])
-POLICIES = [lambda _: 0, lambda _: 1]
 SMALL = {"strategies": 6, "runs": 10, "iterations": 3, "alpha": ALPHA, "workers": 1}
 
 
 def certified(**options):
-    return mo_lss.certify(habits.Coins, POLICIES, horizon=2, alpha=ALPHA, workers=1, **options)
+    agent, weights = lambda _, w: int(w[0]), [[1, 0], [0, 1]]
+    return mo_lss.certify(
+        habits.Coins, agent, weights=weights, horizon=2, alpha=ALPHA, workers=1, **options
+    )
 
 
 PATHS = {
     "a number of runs": lambda: certified(runs=100),
+    "a total": lambda: certified(total_runs=200),
     "a precision": lambda: certified(precision=0.3),
     "a time limit": lambda: certified(time_limit=0.3),
     "fsb": lambda: mo_lss.run(MODEL, **SMALL),
@@ -37,9 +41,10 @@ def test_the_deltas_that_reach_the_mathematics_sum_to_at_most_alpha(path, monkey
     """This counts apart from the ledger, so it also fails for a path that goes round it."""
     fixed, any_time = [], [0.0]
     confidence_boxes, stakes = evidence.confidence_boxes, sequential.stakes
+    lower_bounds, start_bets = gaffke.lower_bounds, Bets.__init__
 
     def counted_boxes(tally, *rest):
-        if rest[-1] != -1.0 and path not in ("a precision", "a time limit"):
+        if rest[-1] != -1.0 and path not in ("a total", "a precision", "a time limit"):
             fixed.append((~tally.exact & (tally.runs > 0)).sum() * 2 * 2 * math.exp(rest[-1]))
         return confidence_boxes(tally, *rest)
 
@@ -47,11 +52,21 @@ def test_the_deltas_that_reach_the_mathematics_sum_to_at_most_alpha(path, monkey
         any_time.append(2 * 2 * np.nansum(np.exp(arguments[-1])))
         return stakes(*arguments)
 
+    def counted_gaffke(samples, floors, log_deltas):
+        fixed.append(np.exp(log_deltas).sum())
+        return lower_bounds(samples, floors, log_deltas)
+
+    def counted_bets(self, log_delta):
+        fixed.append(math.exp(log_delta))
+        start_bets(self, log_delta)
+
     monkeypatch.setattr(evidence, "confidence_boxes", counted_boxes)
     monkeypatch.setattr(sequential, "stakes", counted_stakes)
+    monkeypatch.setattr(gaffke, "lower_bounds", counted_gaffke)
+    monkeypatch.setattr(Bets, "__init__", counted_bets)
     PATHS[path]()
     spent = sum(fixed) + sum(any_time[-2:])  # each round has the same two bounds
-    assert spent == pytest.approx(ALPHA) if path != "incremental" else 0 < spent < ALPHA
+    assert (0 if path == "incremental" else 0.999 * ALPHA) < spent <= ALPHA * (1 + 1e-9)
 
 
 def test_a_path_that_overspends_gets_no_certificate(monkeypatch):

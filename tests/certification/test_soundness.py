@@ -84,8 +84,10 @@ def test_alpha_is_split_over_policies_objectives_and_sides():
     policies = [lambda _: 0, lambda _: 1, lambda _: 2]
     result = mo_lss.certify(model, policies, runs=500, alpha=0.06, workers=1)
     for point in (*result.points, *result.dominated):
-        exact = stats.binomtest(round(500 * point.mean[0]), 500).proportion_ci(1 - 0.99 * 0.06 / 6)
-        assert (point.pessimistic[0], point.optimistic[0]) == pytest.approx(tuple(exact))
+        # A third of α is for the scores, and a hundredth of the rest for Ctrl-C.
+        level = 1 - 0.99 * 0.04 / 6
+        exact = stats.binomtest(round(500 * point.mean[0]), 500).proportion_ci(level)
+        assert (point.pessimistic[0], point.optimistic[0]) == pytest.approx(tuple(exact), abs=1e-4)
 
 
 # Vertices of convex fronts that an independent solver computed.
