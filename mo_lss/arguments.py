@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from mo_lss.errors import CertificationWarning, InputError
+from mo_lss.errors import InputError, warn_caller
 
 
 def one_of(what: str, value: Any, choices: Collection[str]) -> str:
@@ -47,7 +46,7 @@ def checked_alpha(alpha: Any) -> float:
             f"alpha must be above 0 and below 1 (0.05 is 95% confidence), not {alpha!r}"
         )
     for message in alpha_warnings(float(alpha)):
-        warnings.warn(message, CertificationWarning, stacklevel=3)
+        warn_caller(message)
     return float(alpha)
 
 

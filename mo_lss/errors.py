@@ -1,5 +1,7 @@
 """The exceptions and the warning of mo-lss."""
 
+import inspect
+import warnings
 from typing import Any
 
 from mo_lss_envs.errors import InputError
@@ -30,3 +32,21 @@ class CertificationWarning(UserWarning):
 
 class OutOfTime(BaseException):
     """The time limit has passed. As with Ctrl-C, users' `except Exception` does not catch it."""
+
+
+class CutOff(OutOfTime):
+    """It has passed, and work that did not end by itself was ended from outside.
+
+    Attributes:
+        episode: Which one was being played, if that is known.
+    """
+
+    episode: str | None = None
+
+
+def warn_caller(message: str) -> None:
+    """Give a CertificationWarning that points to the line which called mo-lss."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("mo_lss."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CertificationWarning, stacklevel=level)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import time
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -15,7 +14,7 @@ import numpy as np
 from mo_lss.arguments import alpha_warnings
 from mo_lss.certification.basis import basis_of
 from mo_lss.certification.certificate import Certificate
-from mo_lss.errors import CertificationWarning
+from mo_lss.errors import warn_caller
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.files import versions
 from mo_lss.results.queries import answer
@@ -30,7 +29,7 @@ from mo_lss_envs.model import Threshold
 def warn(messages: Sequence[str]) -> None:
     """Tell the user now, before the work."""
     for message in messages:
-        warnings.warn(message, CertificationWarning, stacklevel=3)
+        warn_caller(message)
 
 
 def distinct(labels: Sequence[str]) -> list[str]:

@@ -16,11 +16,12 @@ from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.claims import claimed_rows, judged
 from mo_lss.api.signatures import keywords_of
 from mo_lss.api.spending import Spending
-from mo_lss.api.waiting import Stopwatch, with_time_left
+from mo_lss.api.waiting import Stopwatch, trials_within, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, one_of, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies import saved
 from mo_lss.policies.protocol import Policy, label_of
 from mo_lss.results.queries import Require, floors_of, thresholds_of
@@ -77,6 +78,7 @@ def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
 
 
 @keywords_of(resolve)
+@keeping_generators
 def certify(
     target: Any,
     policies: Any,
@@ -137,7 +139,8 @@ def certify(
     interval = one_of("interval", interval, INTERVALS)
     if training_seed is not None:
         training_seed = checked_seed(training_seed, "the training seed")
-    target = resolve(target, **options)
+    with trials_within(time_limit):
+        target = resolve(target, **options)
     budget = Budget.of(runs, precision, time_limit, len(target.objectives))
     policies, labels = labelled(policies, target)
     cautions = (*target.warnings, *_policy_warnings(policies, target.gamma))

@@ -16,6 +16,7 @@ from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Ledger
 from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import SimulationError
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.results.summary import premise_text
 from mo_lss.results.text import one_line
 from mo_lss.search.pool import strategy_ids
@@ -151,6 +152,7 @@ def _trial(simulator: Simulator, policies: Policies) -> dict[str, str]:
 
 
 @keywords_of(resolve)
+@keeping_generators
 def check(
     target: Any,
     policies: Any = None,

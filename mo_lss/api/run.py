@@ -19,6 +19,7 @@ from mo_lss.api.plan import RunPlan
 from mo_lss.api.signatures import keywords_of
 from mo_lss.errors import SimulationError
 from mo_lss.files import PathLike
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Grid
 from mo_lss.policies.protocol import label_of
@@ -95,6 +96,7 @@ def plan_run(**given: Any) -> RunPlan:
 
 
 @keywords_of(resolve)
+@keeping_generators
 def run(
     target: Any,
     *,

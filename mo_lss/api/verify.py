@@ -25,6 +25,7 @@ from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
 from mo_lss.legacy.targets import DETAILS
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.hashing import mix
 from mo_lss.policies.observations import Goal
@@ -233,6 +234,7 @@ def _compared(
     return Verification(checked, tuple(refuted), alpha)
 
 
+@keeping_generators
 def verify(
     result: Result | PathLike,
     *,

@@ -1,17 +1,45 @@
-"""Telling the user how long a certification will take."""
+"""Telling the user how long a certification will take, and keeping its trials to its time limit."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
 
 from mo_lss.api.assembly import warn
+from mo_lss.errors import CutOff, SimulationError
+from mo_lss.simulation.interrupts import cut_off_at, sigterm_as_ctrl_c
 from mo_lss.simulation.simulator import Progress
+from mo_lss.targets import trials
 
 #: A default budget that would take longer than this many seconds gets a warning.
 PATIENCE = 600.0
 #: Starting up is slow, so the speed is that of the fastest span of at least _SPAN seconds. Unless
 #: the case is clear, it is measured for _WATCH seconds before warning.
 _SPAN, _WATCH = 0.5, 20.0
+#: The seconds that a trial may take beyond a time limit, since the first loads libraries.
+_START_UP = 5.0
+
+
+@contextmanager
+def trials_within(time_limit: float | None) -> Iterator[None]:
+    """Within this context, a trial episode that alone outlasts the time limit is an error."""
+    if not (isinstance(time_limit, Real) and time_limit > 0):  # a bad one is refused later
+        yield
+        return
+    seconds = float(time_limit) + _START_UP
+    usual = trials.GUARD.set(lambda: cut_off_at(time.monotonic() + seconds))
+    try:
+        with sigterm_as_ctrl_c():
+            yield
+    except CutOff:
+        raise SimulationError(
+            f"a first episode of the environment, with random actions, had not ended after "
+            f"{seconds:g} seconds: it hangs, or the time limit of {time_limit:g} is too short"
+        ) from None
+    finally:
+        trials.GUARD.reset(usual)
 
 
 def _duration(seconds: float) -> str:

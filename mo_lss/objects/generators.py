@@ -6,14 +6,18 @@ import random
 import sys
 import threading
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from mo_lss.objects.walking import Walk, is_generator
 from mo_lss.policies.hashing import GOLDEN, mix
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 #: Episodes' seeds are under this, which every simulator accepts.
 SEEDS = 2**31
@@ -115,6 +119,26 @@ def restoring(generators: Iterable[Any]) -> Iterator[None]:
         for generator in generators:
             undo.callback(set_state, generator, state_of(generator))
         yield
+
+
+def keeping_generators(function: Callable[P, T]) -> Callable[P, T]:
+    """The function, after which the global generators are as they were, however it ends.
+
+    Else a training loop that evaluates now and then would get the same numbers each time.
+    """
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with _TURN:
+            states = [(x, state_of(x)) for x in global_generators().values()]
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            with _TURN:
+                for generator, state in states:
+                    set_state(generator, state)
+
+    return call
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import logging
 import random
 import sys
 from collections import Counter, OrderedDict, defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
@@ -166,8 +166,21 @@ def _home_of(function: FunctionType) -> Any:
     return stand_in
 
 
-def variables_of(code: Any) -> dict[str, Variable]:
-    """By its path, each variable of a user's class, or of a module, that their function names."""
+def _local_modules(function: Any) -> list[ModuleType]:
+    """The users' modules that a function holds, or may import while it runs."""
+    if not isinstance(function, FunctionType) or is_library(function):
+        return []
+    names, package = list(names_in(function.__code__)), function.__globals__.get("__package__")
+    imported = map(sys.modules.get, [*names, *(f"{package}.{name}" for name in names)])
+    reached = [*_function_parts(function).values(), *imported]
+    return [x for x in reached if isinstance(x, ModuleType) and not is_library(x)]
+
+
+def variables_of(code: Any, modules: Iterable[ModuleType] = ()) -> dict[str, Variable]:
+    """By its path, each variable of a user's class, or of a module, that their function names.
+
+    That is its own module, those that it names there, and any further `modules`.
+    """
     if not isinstance(code, type | FunctionType) or is_library(code):
         return {}
     if isinstance(code, type):
@@ -177,7 +190,7 @@ def variables_of(code: Any) -> dict[str, Variable]:
             if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
         }
     names, found = list(dict.fromkeys(names_in(code.__code__))), {}
-    homes = [_home_of(code)]
+    homes = list(dict.fromkeys([_home_of(code), *modules]))
     for home in homes:
         prefix = f"{vars(home).get('__name__', '__main__')}.".removeprefix("__main__.")
         for name in filter(vars(home).__contains__, names):
@@ -342,7 +355,7 @@ def walk(
             reported, held = _followed(value)
             result.found.append(Found(path, reported, is_shared))
             queue.extend((path + end, x) for end, x in held.items() if not isinstance(x, ATOMS))
-            for name, variable in variables_of(value).items():
+            for name, variable in variables_of(value, _local_modules(value)).items():
                 while result.variables.setdefault(name, variable) != variable:
                     name += "'"  # another class of the same name
                 content = vars(variable.owner)[variable.name]

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from mo_lss.errors import OutOfTime
+from mo_lss.errors import CutOff
 
 #: Users' code may swallow the exception, so it is raised again this many seconds later.
 _PERIOD = 1.0
@@ -46,7 +46,7 @@ def _signal_main_thread() -> None:
 
 @contextmanager
 def cut_off_at(deadline: float) -> Iterator[None]:
-    """Raise OutOfTime in whatever still runs at this `time.monotonic()`."""
+    """Raise CutOff in whatever still runs at this `time.monotonic()`."""
     usual = signal.getsignal(signal.SIGTERM)
     if deadline == math.inf or not _is_main_thread() or not callable(usual):
         yield
@@ -66,7 +66,7 @@ def cut_off_at(deadline: float) -> Iterator[None]:
             return
         is_ours.clear()
         if not finished.is_set():
-            raise OutOfTime
+            raise CutOff
 
     watcher = threading.Thread(target=watch, daemon=True)
     signal.signal(signal.SIGTERM, handle)

@@ -10,7 +10,7 @@ from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 
-from mo_lss.errors import OutOfTime, SimulationError
+from mo_lss.errors import CutOff, OutOfTime, SimulationError
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.observations import Goal, Grid
 from mo_lss.simulation.blocks import Blocks
@@ -133,8 +133,18 @@ class Simulator(ExitStack):
         finally:
             self.deadline = before
 
-    def _cut_off(self) -> Any:
-        return cut_off_at(self.deadline + _GRACE)
+    @contextmanager
+    def _cut_off(self) -> Iterator[None]:
+        try:
+            with cut_off_at(self.deadline + _GRACE):
+                yield
+        except CutOff as stop:
+            work = stop.episode or "an episode of a batch, a worker or the audit"
+            self.notes.append(
+                f"{work} was still under way {_GRACE:g} seconds after the time limit, and was "
+                f"abandoned with the other runs of its round"
+            )
+            raise
 
     def running(self, policies: Policies) -> Running:
         """The job that runs these policies. It is made when first asked for."""

@@ -20,8 +20,9 @@ from mo_lss.targets import trials, wrappers
 from mo_lss.targets.bounds import Bounded, at_horizon, sources_of
 from mo_lss.targets.identity import file_contents, own_identity, stock_identity
 from mo_lss.targets.known import REGISTRATIONS, Known, current_id, known_for
+from mo_lss.targets.opening import Opening, opening_of
 from mo_lss.targets.spec import TargetSpec
-from mo_lss.targets.stock import ByName, defaults_of, made_as, other_than, usual_spelling
+from mo_lss.targets.stock import ByName, defaults_of, made_as, other_than, patches, usual_spelling
 from mo_lss.targets.target import Identity, Target
 from mo_lss_envs.catalogue import unknown
 from mo_lss_envs.model import OPEN, Objective, Range
@@ -159,6 +160,14 @@ def _cuts(env: Any, horizon: int | None, table: Known | None) -> bool:
     return horizon is not None and horizon < min(wrappers.time_limit(env), ends or math.inf)
 
 
+def _opening(env: Any, second: Any, horizon: int | None) -> Opening | None:
+    """There is none if the environment runs only MO-Gymnasium's code, or will not be tried."""
+    bare, has_only_views = env.unwrapped, all(map(wrappers.is_plain_view, wrappers.layers(env)))
+    if has_only_views and made_as(bare) and not patches(type(bare)):
+        return None
+    return opening_of(env, horizon) if trials.can_be_tried(env, second) else None
+
+
 def environment_target(
     env: Any,
     make_env: Callable[[], Any],
@@ -180,6 +189,7 @@ def environment_target(
         second = None if theirs and name else make_env()
     shared = second is not None and second.unwrapped is env.unwrapped
     second = env if shared or second is None else second
+    opening = _opening(env, second, horizon)
     given = {} if theirs else _arguments(env, arguments or {}, maker)
     usual, given, identity = _identify(env, second, name, given, horizon)
     spec = TargetSpec(name=usual, horizon=None, arguments=given, **identity)
@@ -215,6 +225,7 @@ def environment_target(
         stock=stock,
         shared=shared,
         identity=identity,
+        opening=opening,
     )
 
 

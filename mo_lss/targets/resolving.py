@@ -304,7 +304,8 @@ def _resolve(given: Any, options: TargetOptions, *, runnable: bool) -> Target:
     protocol = standard.is_asked(options.get("protocol"))
     target = _base(given, options.get("gamma") or 1.0, options, runnable=runnable)
     if protocol and options.get("gamma") is None:
-        target = _base(given, standard.facts(target).gamma, options, runnable=runnable)
+        discounted = _base(given, standard.facts(target).gamma, options, runnable=runnable)
+        target = dataclasses.replace(discounted, opening=target.opening)
     goals, origin = options.get("goals") or (), options.get("reference_point")
     count, undeclared = len(target.objectives), target.objectives
     if origin is not None:

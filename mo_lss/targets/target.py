@@ -13,6 +13,7 @@ from mo_lss.policies.actions import Actions
 from mo_lss.policies.observations import Goal, Grid
 from mo_lss.targets.bounds import Sources
 from mo_lss.targets.comparing import Behaviour
+from mo_lss.targets.opening import Opening
 from mo_lss.targets.spec import TargetSpec
 from mo_lss_envs.model import Model, Objective, Range
 
@@ -64,6 +65,7 @@ class Target:
         stock: Whether only MO-Gymnasium's and Gymnasium's own code runs, unchanged.
         shared: Whether `make_env` gives the user's one object each time, instead of a new one.
         identity: The rest of its `spec`.
+        opening: Its very first episodes, if trials of a user's code have been played since.
     """
 
     name: str
@@ -92,6 +94,7 @@ class Target:
     stock: bool = False
     shared: bool = False
     identity: Identity = field(default_factory=Identity)
+    opening: Opening | None = None
 
     @property
     def spec(self) -> TargetSpec:

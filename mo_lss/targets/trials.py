@@ -1,23 +1,26 @@
 """Short fixed episodes, which show what an environment does and does not declare.
 
 A trial could use up a leak, or settle a random map, before the replays can see it. So whatever
-trials change is put back, and an environment is not tried if that cannot be done.
+trials change is put back, and an environment is not tried if that is known to be impossible. The
+`opening` shows what they use up all the same.
 """
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mo_lss.errors import InputError
+from mo_lss.objects.exits import as_fault
 from mo_lss.objects.generators import generators_in, global_generators, seed_all
 from mo_lss.objects.resources import is_resource
-from mo_lss.objects.snapshots import leaving_no_trace
+from mo_lss.objects.snapshots import Snapshot, leaving_no_trace
 from mo_lss.objects.walking import walk
 from mo_lss.targets.wrappers import layers, wrappers_of
 
@@ -30,6 +33,9 @@ _OBSERVATIONS = 256
 _CACHED_FUNCTION = type(cache(len))
 #: Its multiples are spread evenly, so they give each number of an episode a weight of its own.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+#: Makes the context of each reset, and of each episode's steps. A time limit ends a hang with it.
+GUARD = ContextVar[Callable[[], AbstractContextManager[Any]]]("guard", default=nullcontext)
 
 
 class Trial(NamedTuple):
@@ -68,16 +74,45 @@ def can_be_tried(env: Any, other: Any) -> bool:
 
 
 @contextmanager
-def _trying(env: Any) -> Iterator[None]:
+def trying(env: Any) -> Iterator[Snapshot]:
+    """The context of all trials. Leaving it puts back the environment as the snapshot has it."""
     with leaving_no_trace(*_roots(env)) as snapshot, warnings.catch_warnings(action="ignore"):
         caches = [x for _, x, _ in snapshot.walk.found if isinstance(x, _CACHED_FUNCTION)]
         empty = [function for function in caches if not function.cache_info().currsize]
         try:
             seed_all(global_generators(), SEEDS[0])
-            yield
+            yield snapshot
         finally:
             for function in empty:
                 function.cache_clear()
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    try:
+        with GUARD.get()():
+            yield
+    except SystemExit as stop:
+        raise as_fault(stop) from None
+
+
+def reset(env: Any, seed: int) -> Any:
+    """A trial's first observation."""
+    with _guarded():
+        return env.reset(seed=seed)[0]
+
+
+def held_generators(env: Any) -> dict[str, Any]:
+    """Those that an environment can reach now, by their paths."""
+    return generators_in(walk(*_roots(env)))
+
+
+def seed_trial(held: Mapping[str, Any], seed: int) -> None:
+    """Seed the global generators, and the `held` ones by the last part of their paths."""
+    seed_all(global_generators(), seed)
+    for path, generator in held.items():
+        name = path.removesuffix(".bit_generator").rpartition(".")[2]
+        seed_all({f".{name}": generator}, seed)
 
 
 def _numbers(value: Any) -> np.ndarray:
@@ -100,15 +135,21 @@ def _sums(rows: list[np.ndarray]) -> tuple[float, float]:
     return float(f"{signed:.7g}"), float(f"{absolute:.7g}")
 
 
-def _summary(env: Any, first: Any, steps: int) -> tuple[float, ...]:
+def wander(env: Any, first: Any, steps: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Take random actions. Gives the numbers in each observation and in each reward."""
     observations, rewards = [_numbers(first)], []
-    with suppress(Exception):  # the action may be forbidden; real episodes report real faults
+    with suppress(Exception), _guarded():  # an action may be forbidden; real episodes report faults
         for _ in range(steps):
             observation, reward, terminated, truncated, _ = env.step(env.action_space.sample())
             observations.append(_numbers(observation))
             rewards.append(_numbers(reward))
             if terminated or truncated:
                 break
+    return observations, rewards
+
+
+def _summary(env: Any, first: Any, steps: int) -> tuple[float, ...]:
+    observations, rewards = wander(env, first, steps)
     # Below a wrapper there may be a view, which changes observations but not the problem.
     return len(rewards), *_sums(rewards), *_sums([] if wrappers_of(env) else observations)
 
@@ -117,16 +158,13 @@ def play(env: Any, rounds: int, steps: int, look: Callable[[], Any]) -> list[Tri
     """Rounds of trials, with a call of `look` after each reset. There are none if a reset fails."""
     trials = []
     try:
-        with _trying(env):
+        with trying(env):
             # What the first reset makes from the environment's own generators is part of it.
-            env.reset(seed=SEEDS[0])
-            held = generators_in(walk(*_roots(env)))
+            reset(env, SEEDS[0])
+            held = held_generators(env)
             for seed in SEEDS * rounds:
-                seed_all(global_generators(), seed)
-                for path, generator in held.items():
-                    name = path.removesuffix(".bit_generator").rpartition(".")[2]
-                    seed_all({f".{name}": generator}, seed)
-                first = env.reset(seed=seed)[0]
+                seed_trial(held, seed)
+                first = reset(env, seed)
                 trials.append(Trial(seed, look(), _summary(env, first, steps)))
     except Exception:  # real episodes report it
         return []
@@ -148,7 +186,7 @@ def passes_rewards(env: Any, count: int) -> bool:
         return observation, paid[-1].copy(), *rest
 
     received = []
-    with suppress(Exception), _trying(top):  # a wrapper that fails here is not known to
+    with suppress(Exception), trying(top), _guarded():  # a wrapper that fails is not known to
         top.reset(seed=SEEDS[0])
         bare.step = paying
         try:
@@ -176,7 +214,7 @@ def answers(tests: list[Callable[[Any], Any]], space: Any) -> list[bool]:
 
 def reward_length(env: Any, name: str) -> int:
     """How many objectives an environment without a `reward_space` has."""
-    with _trying(env):
+    with trying(env), _guarded():
         env.reset(seed=SEEDS[0])
         reward = env.step(env.action_space.sample())[1]
     if np.ndim(reward) != 1:

@@ -147,7 +147,7 @@ def test_an_exception_is_left_for_real_episodes(method):
 
 
 def test_nothing_is_played_for_an_unchanged_id(monkeypatch):
-    monkeypatch.setattr("mo_lss.targets.trials._trying", lambda env: pytest.fail("played"))
+    monkeypatch.setattr("mo_lss.targets.trials.trying", lambda env: pytest.fail("played"))
     assert resolve(SEA).listed
 
 

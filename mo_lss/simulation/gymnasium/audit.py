@@ -118,6 +118,11 @@ class Audit:
         """Play the witnesses, before any other episode."""
         with self.experimenting():
             self.witnesses.record(self._key, self.planned)
+            if not self._earlier and self.witnesses.opening_is_gone(self.repeats):
+                self._refuse(
+                    "its very first episodes cannot be played again, so they or its constructor "
+                    "have changed something for good, such as a file, a cache or a counter"
+                )
         if self._earlier:  # what was found of the environment holds for these policies too
             slowest = max(self._earlier, key=lambda x: (not x.job.replayable, x.job.way))
             self.job.replayable = slowest.job.replayable

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mo_lss.errors import SimulationError
+from mo_lss.objects.exits import as_fault
 from mo_lss.objects.generators import NUMPY, global_generators, seed_all
 from mo_lss.policies.observations import goal_bits
 from mo_lss.policies.protocol import hook, takes_mask
@@ -109,6 +110,8 @@ def play_together(
     common = _drawn_from()
     try:
         return _play(lanes, target, player, seeds)
+    except SystemExit as stop:
+        raise as_fault(stop) from None
     finally:
         _draw_from(common)
 

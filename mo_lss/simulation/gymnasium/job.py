@@ -77,8 +77,12 @@ class GymnasiumJob(Runner):
         return Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN | Scope.SHARED
 
     def put_back(self) -> None:
-        """Give the caller's objects their state back. Shared state that did no harm is left."""
-        self.originals.snapshot.restore(Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN)
+        """Give the caller's objects their state back.
+
+        Shared state is taken for logs and left, unless it did harm or a policy can learn.
+        """
+        is_all = self.way is Way.UNTOUCHED or self._learns
+        self.originals.snapshot.restore(self.scope if is_all else Scope.OWN)
         if self.originals.env is not None:
             self.drop_reused()
 

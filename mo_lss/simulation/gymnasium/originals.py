@@ -74,6 +74,8 @@ class Originals:
             k: "policy" if len(theirs) == 1 else f"policy[{label!r}]" for label, k in theirs
         }
         self._policies = {root: policies[k] for k, root in self._roots.items()}
+        #: The users' generators that the constructor has been seen to draw from.
+        self._constructor_draws: dict[str, Any] = {}
         shared: dict[str, Any] = {"goals": target.goals}
         if self.env is None and not self._is_sealed:
             with undisturbed():
@@ -104,12 +106,25 @@ class Originals:
         return self.common_generators() | instance.generators
 
     def _constructed(self, seed: int) -> Any:
-        seed_all(global_generators(), mix(seed) % SEEDS)
+        seed_all(global_generators() | self._constructor_draws, mix(seed) % SEEDS)
         try:
             return self.target.make_env()
         except Exception as error:
             cause = failure(self.target, error)
             raise SimulationError(f"{cause} (in making another instance)") from error
+
+    def _new(self, seed: int) -> Any:
+        """A generator that is put back but not seeded would give every instance the same luck."""
+        if self._is_sealed:
+            return self._constructed(seed)
+        while True:
+            shared = self.snapshot.generators
+            idle = {path: shared[path] for path in shared.keys() - self._constructor_draws.keys()}
+            before, env = positions(idle), self._constructed(seed)
+            if not (drawn := moved(idle, before)):
+                return env
+            self._close(env)
+            self._constructor_draws |= {path: idle[path] for path in drawn}
 
     def _instance(self, env: Any) -> Instance:
         if self._is_sealed or env is self.env:
@@ -121,7 +136,7 @@ class Originals:
 
     def instance(self, seed: int, *, warm_up: bool = True) -> Instance:
         """The caller's environment as it is now, or else a new one, whose luck follows `seed`."""
-        instance = self._instance(self._constructed(seed) if self.env is None else self.env)
+        instance = self._instance(self._new(seed) if self.env is None else self.env)
         if warm_up:
             self._warm_up(instance, seed)
         return instance

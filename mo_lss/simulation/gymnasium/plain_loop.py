@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_lss.errors import InputError, SimulationError
+from mo_lss.errors import CutOff, InputError, SimulationError
+from mo_lss.objects.exits import as_fault
 from mo_lss.objects.generators import SEEDS
 from mo_lss.policies.hashing import mix_array
 from mo_lss.policies.observations import goal_bits
@@ -149,6 +150,17 @@ def failure(target: Target, error: Exception) -> Exception:
 
 def play(env: Any, target: Target, player: Player, seed: int | None) -> Episode:
     """Play one episode. Without a seed, the environment's random numbers go on where they were."""
+    try:
+        return _play(env, target, player, seed)
+    except SystemExit as stop:
+        raise as_fault(stop) from None
+    except CutOff as stop:
+        with_seed = "" if seed is None else f" with seed {seed}"
+        stop.episode = f"the episode of {player.label}{with_seed}"
+        raise
+
+
+def _play(env: Any, target: Target, player: Player, seed: int | None) -> Episode:
     act, observe, step, goals = player.act, player.observe, env.step, target.goals
     length, array = len(target.objectives) - len(goals), np.ndarray
     shape, watched, account = (length,), bool(observe or goals), Account(target, length)

@@ -2,6 +2,7 @@
 
 They show state that no untouched start can put back, such as a file, a cache or a compiled
 simulator. If a search or a pilot has used such a leak up, all later runs agree with each other.
+The target's `opening` bears the same witness against the trials that came before the job.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from mo_lss.simulation.gymnasium.plain_loop import episode_seeds
 from mo_lss.simulation.gymnasium.replays import Replays
 from mo_lss.simulation.gymnasium.runner import Trace
 from mo_lss.simulation.tasks import EpisodeError, Recording
+from mo_lss.targets.opening import Opening, opening_of
 
 _FEWEST = 2
 _MOST = 16
@@ -84,6 +86,37 @@ class Witnesses:
                 recordings.append(trace.recording)
                 self._replays.count(trace.episode.steps)
         return recordings
+
+    def _opening_again(self, seed: int, steps: int) -> Opening | None:
+        originals = self._job.originals
+        originals.snapshot.restore(self._job.scope)
+        instance = originals.instance(seed, warm_up=False)
+        try:
+            again = opening_of(instance.given, steps)
+        finally:
+            originals.discard(instance)
+        for taken, _ in again.episodes if again else ():
+            self._replays.count(taken)
+        return again
+
+    def opening_is_gone(self, repeats: int) -> bool:
+        """Whether one of the target's first episodes has given way to another for good.
+
+        One that differs by chance comes back, or goes on varying, within so many repeats.
+        """
+        first, previous = self._job.target.opening, None
+        if first is None:
+            return False
+        gone = set(range(len(first.episodes)))
+        for seed in range(repeats):
+            again = self._opening_again(seed, first.steps)
+            if again is None or again.generators != first.generators:
+                return False
+            now, previous = again.episodes, previous or again.episodes
+            gone = {k for k in gone if first.episodes[k] != now[k] == previous[k]}
+            if not gone:
+                return False
+        return True
 
     def _first_draws_as_before(self) -> bool:
         """Numbers that only the very first episode drew were kept, and are luck for all others."""
