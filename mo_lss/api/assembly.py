@@ -162,7 +162,9 @@ def assemble(
         if weights is None
         else tuple(_padded(w, target) or () for w in weights.tolist()),
         premise=certificate.premise,
-        basis=basis_of(certificate, labels, episodes) if certificate.premise else None,
+        basis=basis_of(certificate, labels, episodes, method.get("seed"))
+        if certificate.premise
+        else None,
     )
     query = answer(result, thresholds) if thresholds else None
     result = scored(dataclasses.replace(result, query=query), reference, rivals=rivals)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_lss.certification.basis import Basis, checksum, corners_from, tally_of
+from mo_lss.certification.basis import Basis, checksum, corners_from, stamp, tally_of
 from mo_lss.certification.evidence import Method
 from mo_lss.certification.ledger import Ledger, Overspent
 from mo_lss.policies.protocol import Policy
@@ -88,6 +88,8 @@ def recomputing_faults(result: Result) -> list[str]:
         return ["the result's points do not fit the record of its runs"]
     if result.basis.get("checksum") != (result.episodes and checksum(result.episodes)):
         faults.append("the episodes have been changed")
+    if result.basis.get("stamp") != stamp(result.premise, result.method.get("seed")):
+        faults.append("the premise or the seed has been changed")
     earned = "asymptotic" if interval == "normal" else "sound"
     if result.guarantee != earned and not basis.tally.exact.all():
         faults.append(f"the runs give the guarantee {earned}, not {result.guarantee}")

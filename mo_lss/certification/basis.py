@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.evidence import Corners, Evidence, Method, Round
 from mo_lss.policies.table import pack_planes, unpack_planes
-from mo_lss.statistics.samples import Episodes, Sample
+from mo_lss.statistics.samples import Episodes, Premise, Sample
 from mo_lss.statistics.tallies import COUNTS, CUT, HUGE, RUNS, Tally, width
 
 #: A basis with more rounds than this is damaged.
@@ -26,8 +27,15 @@ def checksum(episodes: Episodes) -> str:
     return hashlib.sha256(b"".join([labels, seeds, *numbers])).hexdigest()
 
 
+def stamp(premise: Premise | None, seed: int | None) -> str:
+    """Text that changes with what a result says of how its runs were made."""
+    counts = premise and [premise.episodes, premise.replayed, premise.agreeing]
+    claims = premise and [premise.kind, float(premise.missable), bool(premise.whole)]
+    return hashlib.sha256(json.dumps([seed, counts, claims], default=int).encode()).hexdigest()
+
+
 def basis_of(
-    certificate: Certificate, labels: Sequence[str], episodes: Episodes | None
+    certificate: Certificate, labels: Sequence[str], episodes: Episodes | None, seed: int | None
 ) -> dict[str, Any]:
     """A row for each label: ln δ, the tally, the pilot's, and each round's runs and aim."""
     rounds = certificate.rounds
@@ -41,6 +49,7 @@ def basis_of(
         "interval": certificate.interval,
         "rounds": None if rounds is None else len(rounds),
         "checksum": None if episodes is None else checksum(episodes),
+        "stamp": stamp(certificate.premise, seed),
         "labels": list(labels),
         "rows": pack_planes(np.ascontiguousarray(rows, "<f8").view(np.uint8)),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import re
 import sys
 import threading
 import zlib
@@ -23,6 +24,8 @@ T = TypeVar("T")
 SEEDS = 2**31
 #: The names of the global generators.
 PYTHON, NUMPY, TORCH = "random", "numpy.random", "torch"
+#: The path of the generator behind `env.action_space.sample()`, whose seed the manual states.
+_ACTIONS = re.compile(r"env(\.env)*\.action_space\._np_random\.bit_generator")
 
 #: Generators by their names or paths.
 Generators = Mapping[str, Any]
@@ -108,6 +111,8 @@ def seed_all(generators: Generators, seed: int) -> None:
             generator.seed(seed % SEEDS + SEEDS)
         elif name == TORCH:
             generator.manual_seed(2 * SEEDS - 1 - seed % SEEDS)
+        elif _ACTIONS.fullmatch(name):
+            seed_one(generator, seed % SEEDS + 2 * SEEDS)
         else:
             seed_one(generator, mix(mix(seed) + zlib.crc32(ascii(name).encode()) * GOLDEN))
 

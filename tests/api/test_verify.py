@@ -83,6 +83,8 @@ EDITS = {
     "lacks its runs": lambda document: document.pop("basis"),
     "episodes have been changed": lambda document: document.pop("episodes"),
     "the guarantee sound, not exact": lambda document: document.update(guarantee="exact"),
+    "the premise": lambda document: document["premise"].update(missable=0),
+    "the seed has": lambda document: document["method"].update(seed=7),
     "the hypervolume": lambda document: document["metrics"].update(hypervolume=1e6),
 }
 

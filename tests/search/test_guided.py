@@ -19,10 +19,6 @@ from toy_problems import Corridor, holds, numbers, replay
 import mo_lss
 import mo_lss_envs
 from mo_lss.search.guided import kernels
-from mo_lss.search.guided.episodes import Episodes
-from mo_lss.simulation.simulator import Simulator
-from mo_lss.simulation.workers import Workers
-from mo_lss.targets.resolving import resolve
 
 BUDGET = {"algorithm": "guided", "strategies": 400, "seed": 1, "workers": 1}
 
@@ -150,12 +146,9 @@ class Pantry(gymnasium.Env):
 
 @pytest.mark.parametrize("target", [Pantry, Pantry()], ids=["class", "object"])
 def test_it_learns_in_new_environments_if_the_audit_asks_for_them(target):
-    simulator = Simulator(resolve(target, horizon=3), 0, Workers(1, None))
-    episodes = Episodes(simulator)
-    with episodes.batch(0):
-        for _ in range(3):
-            episodes.reset()
-            assert [episodes.step(action)[0][0] for action in (1, 0, 1)] == [0, 0, 1]
+    result = mo_lss.run(target, algorithm="guided", strategies=8, horizon=3, workers=1)
+    assert (1, -2) in [point.mean for point in result.points]
+    assert "each run had an untouched start" in result.notes[0]
 
 
 def test_plain_and_compiled_loops_give_the_same_digits(monkeypatch):

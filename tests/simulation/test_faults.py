@@ -2,8 +2,10 @@
 
 import gc
 import os
+import random
 import re
 import signal
+import sys
 import time
 import warnings
 
@@ -14,6 +16,7 @@ from habits import STEPS, Coins, P
 from toy_problems import holds, numbers
 
 import mo_lss
+from mo_lss.api import waiting
 from mo_lss.cli import main
 from mo_lss.simulation import checkpoints, simulator
 
@@ -81,6 +84,85 @@ def test_a_hung_episode_does_not_outlast_the_time_limit(workers, monkeypatch):
     result = mo_lss.certify(Hangs, lambda _: 0, **options)
     assert result.guarantee == "sound" and all(holds(x, habits.value(P, 0)) for x in result.points)
     assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    (note,) = [note for note in result.notes if "abandoned" in note]
+    if workers == 1:
+        draws = np.random.default_rng(int(re.search(r"with seed (\d+)", note)[1])).random(99)
+        assert draws.min() < 1 / 2000
+
+
+@pytest.mark.parametrize("method", ["reset", "step"])
+def test_a_time_limit_ends_a_hang_in_the_very_first_episode(method, monkeypatch):
+    monkeypatch.setattr(waiting, "_START_UP", 0.0)
+    hangs = type("Hangs", (Coins,), {method: lambda *_, **__: time.sleep(10**6)})
+    with pytest.raises(mo_lss.SimulationError, match=r"had not ended after 0\.2 seconds"):
+        mo_lss.certify(hangs, lambda _: 0, horizon=STEPS, time_limit=0.2, workers=1)
+
+
+@pytest.mark.parametrize(("policy", "chance"), [("constant", 1), ("Batched", 1 / 1500)])
+def test_an_exit_is_a_fault_of_its_episode(policy, chance):
+    class Quits(Coins):
+        def step(self, action):
+            if self.np_random.random() < chance:
+                sys.exit(0)
+            return super().step(action)
+
+    with pytest.raises(mo_lss.SimulationError, match=r"sys.exit\(0\) .* of mine with seed \d+"):
+        mo_lss.certify(Quits, {"mine": habits.policy(policy)[0]}, **OPTIONS | {"runs": 10**4})
+
+
+def test_a_signal_handler_may_still_exit():
+    def signalled(observation):
+        signal.raise_signal(signal.SIGTERM)
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(3))
+    try:
+        with pytest.raises(SystemExit, match="3"):
+            mo_lss.certify(Coins, signalled, **OPTIONS)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+class Reseeds(Coins):
+    def __init__(self):
+        super().__init__()
+        random.seed(0)
+        np.random.seed(0)
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def fail(policy, error):
+    with pytest.raises(error):
+        mo_lss.certify(Reseeds, policy, **SHORT)
+
+
+SHORT = {"horizon": STEPS, "workers": 1}
+CALLS = {
+    "certify": lambda: mo_lss.certify(Reseeds, lambda _: 0, runs=20, **SHORT),
+    "run": lambda: mo_lss.run(Reseeds, algorithm="fsb", strategies=4, runs=4, **SHORT),
+    "check": lambda: mo_lss.check(Reseeds, lambda _: 0, **SHORT),
+    "verify": lambda: mo_lss.verify(CALLS["certify"](), target=Reseeds, runs=9, workers=1),
+    "fault": lambda: fail(str, mo_lss.SimulationError),
+    "Ctrl-C": lambda: fail(interrupt, KeyboardInterrupt),
+}
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_the_global_generators_are_left_as_they_were(call):
+    torch, numbers = pytest.importorskip("torch"), []
+    for work in (lambda: None, CALLS[call]):
+        random.seed(1), np.random.seed(1), torch.manual_seed(1)
+        work()
+        numbers.append((random.random(), np.random.random(), torch.rand(1).item()))
+    assert numbers[0] == numbers[1]
+
+
+def test_a_warning_points_to_the_callers_line():
+    with pytest.warns(mo_lss.CertificationWarning) as caught:
+        mo_lss.certify(Coins, lambda _: 0, runs=5, alpha=0.95, **SHORT)
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_sigterm_acts_as_ctrl_c_does():
@@ -163,6 +245,20 @@ def test_an_agent_that_learns_is_certified_and_left_as_it_was():
     assert (
         agent.q.tolist() == [0.9, 0.5] and agent.rng.random() == np.random.default_rng(0).random()
     )
+
+
+def test_a_learners_table_comes_back_from_outside_it_too():
+    q = np.array([0.9, 0.1])
+
+    class Shares:
+        def __call__(self, observation):
+            return int(q.argmax())
+
+        def observe(self, reward):
+            q[0] += 0.1
+
+    mo_lss.certify(Coins, Shares(), runs=50, **SHORT)
+    assert q.tolist() == [0.9, 0.1]
 
 
 def test_a_check_of_determinism_keeps_to_the_budget_and_is_counted():

@@ -155,6 +155,20 @@ def test_anyones_loop_repeats_an_episode_from_its_seed(name, tmp_path):
         assert undiscounted == pytest.approx(episodes.undiscounted[row])
 
 
+@pytest.mark.parametrize("source", ["torch", "action space"])
+def test_anyones_loop_repeats_the_draws_of_a_policy(source):
+    torch, env = pytest.importorskip("torch"), mo_gymnasium.make("fishwood-v0")
+
+    def policy(observation):
+        return int(torch.rand(1) < 0.5) if source == "torch" else env.action_space.sample()
+
+    episodes = mo_lss.certify(env, policy, runs=4, workers=1).episodes
+    for seed, returns in zip(episodes.seed.tolist(), episodes.returns, strict=True):
+        torch.manual_seed(2**32 - 1 - seed)
+        env.action_space.seed(seed + 2**32)
+        assert plain_loop(env, policy, seed)[1].tolist() == returns.tolist()
+
+
 def test_a_compiled_run_repeats_in_the_models_environment():
     name = "deep_sea_probabilistic.5-100"
     result = mo_lss.run(

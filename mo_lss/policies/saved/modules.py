@@ -64,10 +64,35 @@ def _wants_tensors(module: nn.Module, trials: Trials, *weights: np.ndarray) -> b
     return False
 
 
+def _of_training_mode(module: nn.Module, label: str) -> list[str]:
+    """A warning if the copy in evaluation mode will act otherwise than the module does now."""
+    for layer in module.modules():
+        if layer.training and _depends_on_mode(layer):
+            return [
+                f"the module {label} is in training mode, but is certified in evaluation mode, "
+                f"where its {type(layer).__name__} acts differently: call eval() on it, or give a "
+                f"function that calls it"
+            ]
+    return []
+
+
+def _depends_on_mode(layer: nn.Module) -> bool:
+    """Whether it has dropout or running statistics, or its `forward` asks for the mode."""
+    if isinstance(layer, nn.modules.dropout._DropoutNd):
+        return layer.p > 0
+    if hasattr(layer, "track_running_stats"):
+        return bool(layer.track_running_stats)
+    if isinstance(getattr(layer, "dropout", None), int | float):  # as in an LSTM or attention
+        return bool(layer.dropout)
+    code = getattr(layer.forward, "__code__", None)
+    return code is not None and "training" in code.co_names
+
+
 def _first_reading(module: nn.Module, trials: Trials, weights: np.ndarray | None) -> TrainedPolicy:
     label = str(getattr(module, "label", None) or type(module).__name__)
     failures: list[Exception] = []
     for policy in _readings(frozen(module), label, trials, failures, weights):
+        policy.warnings += _of_training_mode(module, label)
         return policy
     error = next((x for x in failures if isinstance(x, InputError)), failures[0])
     cause = " ".join(str(error).split())

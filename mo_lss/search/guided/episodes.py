@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import SimulationError
+from mo_lss.objects.exits import as_fault
 from mo_lss.objects.generators import SEEDS, seed_all, undisturbed
 from mo_lss.policies.actions import Actions, enabled_actions
 from mo_lss.policies.hashing import GOLDEN, mix
@@ -55,6 +56,8 @@ class Episodes:
                     self._env = with_masks(job.reused.given)
                     seed_all(job.originals.generators(job.reused), key)
                 yield
+            except SystemExit as stop:
+                raise as_fault(stop) from None
             except Exception as error:
                 raise failure(self.target, error) from error.__cause__ or error
 

@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import NoReturn
 
 import numpy as np
@@ -134,9 +134,9 @@ class Audit:
             return
         with undisturbed():
             recordings = self.witnesses.played_in_a_row()
-        pairs = zip(recordings, self.witnesses.recordings, strict=True)
-        if wrong := [ours for ours, first in pairs if ours.digest != first.digest]:
-            self._slow_down(wrong[0])
+        unknown = [x for x in recordings if x not in self.witnesses.recordings]
+        if wrong := self.first_unrepeated(unknown):
+            self._slow_down(wrong)
 
     def _rate(self, blocks: Blocks) -> float:
         runs = max(blocks.planned, self.runs + int(blocks.runs.sum()))
@@ -208,7 +208,9 @@ class Audit:
             if wrong := self.first_unrepeated(recordings[::-1]):
                 self._drop_a_shortcut(wrong, here=here)
         else:
-            with self.experimenting():
+            # Putting the objects back would make a home-made generator repeat its numbers in each
+            # round. Only runs with untouched starts have early repeats, which are played again.
+            with self.experimenting() if self._early else nullcontext():
                 self._drift.refuse_if_drifting()
         self.lowest_rate = min(self.lowest_rate, self._rate(blocks))
         self.runs += int(blocks.runs.sum())

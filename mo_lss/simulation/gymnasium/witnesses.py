@@ -23,6 +23,8 @@ _FEWEST = 2
 _MOST = 16
 #: There are more than the fewest only while they take under this many steps together.
 _STEPS = 1000
+#: A search in a user's environment is rehearsed with this many, under the same limit on steps.
+_REHEARSED = 64
 
 
 class Witnesses:
@@ -38,6 +40,7 @@ class Witnesses:
         self.recordings: list[Recording] = []
         self.mean_steps = 1.0
         self._first: Trace
+        self._runs: list[tuple[int, int]] = []
         self._others: list[tuple[int, int]] = []
 
     def _trace(self, which: int, seed: int) -> Trace:
@@ -51,9 +54,9 @@ class Witnesses:
     def record(self, key: int, planned: int) -> None:
         """Play them: the more, the more runs are `planned`. They go round the policies."""
         job, originals = self._job, self._job.originals
-        seeds = episode_seeds(np.full(_MOST, key, np.uint64), np.arange(_MOST)).tolist()
+        seeds = episode_seeds(np.full(_REHEARSED, key, np.uint64), np.arange(_REHEARSED)).tolist()
         size = len(job.policies or ())
-        runs = [
+        runs = self._runs = [
             (k % size if size else mix(key + k * GOLDEN) >> 32, seed)
             for k, seed in enumerate(seeds)
         ]
@@ -62,7 +65,7 @@ class Witnesses:
         if originals.fixed_draws:  # an untouched start now has a warm-up
             originals.snapshot.restore(job.scope)
             first = self._trace(*runs[0])
-        wanted = min(math.sqrt(planned) / 2, _STEPS / first.episode.steps)
+        wanted = min(math.sqrt(planned) / 2, _STEPS / first.episode.steps, _MOST)
         self._first, self._others = first, runs[1 : max(int(wanted), _FEWEST)]
         self.record_all_but_the_first()
 
@@ -75,9 +78,10 @@ class Witnesses:
         self.mean_steps = float(np.mean([trace.episode.steps for trace in traces]))
 
     def played_in_a_row(self) -> list[Recording]:
-        """The same episodes in the reused instance."""
+        """The same episodes in the reused instance, and more of them if they are short."""
         job, recordings = self._job, []
-        for which, seed, *_ in self.recordings:
+        affordable = 0 if job.target.stock else int(_STEPS / self.mean_steps)
+        for which, seed in self._runs[: max(len(self.recordings), affordable)]:
             try:
                 trace = job.trace(job.reused, which, seed)
             except EpisodeError:

@@ -109,10 +109,12 @@ def test_sampling_policies_draw_as_the_agent_does(kind):
         learner = agent if kind == "mosac" else agent.archive.individuals[-1].wrapped
         theirs = [learner.eval(seen) for _ in range(1000)]
     np.random.seed(5)
+    policy.reset()
     ours = [policy(observation) for _ in range(1000)]
     assert np.std(ours) > 0
     assert stats.ks_2samp(np.ravel(ours), np.ravel(theirs), method="asymp").pvalue > 0.001
     np.random.seed(5)
+    policy.reset()
     assert np.array_equal([policy(observation) for _ in range(1000)], ours)
 
 

@@ -198,4 +198,4 @@ def test_the_audit_does_not_trust_a_users_layer():
 
     model = A2C("MlpPolicy", Noise(), policy_kwargs={"features_extractor_class": OneCoin}, seed=0)
     result = mo_lss.certify(Noise, model, horizon=5, runs=100, workers=1)
-    assert any("one random number for several episodes" in note for note in result.notes)
+    assert any("would share a random generator (torch)" in note for note in result.notes)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from policies.saved.onnx_models import Counter, actions, read
 
+import mo_lss
 from mo_lss.errors import InputError
 from mo_lss.policies.saved import save_policies
 from mo_lss.targets.resolving import resolve
@@ -40,6 +41,20 @@ def saved(policies, folder):
 @pytest.fixture(autouse=True)
 def _short_checks(monkeypatch):
     monkeypatch.setattr("mo_lss.policies.saved.export.FILE_STEPS", 100)
+
+
+class Jitters(nn.Module):
+    def forward(self, x):
+        return nn.functional.dropout(x, 0.5, self.training)
+
+
+@pytest.mark.parametrize("last", [nn.Dropout(0.3), nn.BatchNorm1d(3), Jitters()], ids=str)
+def test_a_result_says_that_training_mode_was_switched_off(last):
+    module = nn.Sequential(layer(), last)
+    with pytest.warns(mo_lss.CertificationWarning, match=type(last).__name__):
+        result = mo_lss.certify(Counter, module, runs=4, horizon=4, workers=1)
+    assert "certified in evaluation mode" in " ".join(result.notes) and module.training
+    assert read(module.eval())[0].warnings == read(nn.Sequential(layer()))[0].warnings == []
 
 
 @pytest.mark.parametrize(

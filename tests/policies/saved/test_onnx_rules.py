@@ -130,6 +130,7 @@ def test_noise_comes_from_numpys_generator(policies, noise, share):
     draws = []
     for _ in range(2):
         np.random.seed(0)
+        policy.reset_batch(20_000)
         draws.append(policy.act_batch(np.zeros((20_000, 2))))
     assert np.array_equal(*draws)
     assert draws[0].mean() == pytest.approx(share, abs=0.012)
