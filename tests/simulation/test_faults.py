@@ -144,7 +144,7 @@ CALLS = {
     "run": lambda: mo_lss.run(Reseeds, algorithm="fsb", strategies=4, runs=4, **SHORT),
     "check": lambda: mo_lss.check(Reseeds, lambda _: 0, **SHORT),
     "verify": lambda: mo_lss.verify(CALLS["certify"](), target=Reseeds, runs=9, workers=1),
-    "fault": lambda: fail(str, mo_lss.SimulationError),
+    "fault": lambda: fail(repr, mo_lss.SimulationError),
     "Ctrl-C": lambda: fail(interrupt, KeyboardInterrupt),
 }
 

@@ -80,6 +80,17 @@ def test_what_cannot_be_put_back_is_refused(leak, tmp_path):
         certified(leak(str(tmp_path / "saved")))
 
 
+def test_built_objectives_neither_hide_it_nor_look_like_it(tmp_path):
+    class Pays(Prize):
+        def prize(self):
+            return 1
+
+    objectives = "twice=2*reward[0],min:loss=reward[1]"
+    assert certified(Pays, objectives=objectives).points[0].mean == (2, 0)
+    with pytest.raises(mo_lss.SimulationError, match="very first episodes"):
+        certified(in_a_file(str(tmp_path / "saved")), objectives=objectives)
+
+
 def test_check_reports_it_of_an_object(tmp_path):
     report = mo_lss.check(in_a_file(str(tmp_path / "saved"))(), horizon=20, workers=1)
     assert "very first episodes" in report.fault

@@ -17,6 +17,7 @@ from mo_lss.simulation.gymnasium.plain_loop import episode_seeds
 from mo_lss.simulation.gymnasium.replays import Replays
 from mo_lss.simulation.gymnasium.runner import Trace
 from mo_lss.simulation.tasks import EpisodeError, Recording
+from mo_lss.targets.built import BuiltRewards
 from mo_lss.targets.opening import Opening, opening_of
 
 _FEWEST = 2
@@ -95,8 +96,9 @@ class Witnesses:
         originals = self._job.originals
         originals.snapshot.restore(self._job.scope)
         instance = originals.instance(seed, warm_up=False)
+        env = instance.given.env if isinstance(instance.given, BuiltRewards) else instance.given
         try:
-            again = opening_of(instance.given, steps)
+            again = opening_of(env, steps)
         finally:
             originals.discard(instance)
         for taken, _ in again.episodes if again else ():
