@@ -26,6 +26,8 @@ _MOST = 16
 _STEPS = 1000
 #: A search in a user's environment is rehearsed with this many, under the same limit on steps.
 _REHEARSED = 64
+#: Before a refusal, the opening is played again at most this often. Each time takes a snapshot.
+_MOST_OPENINGS = 500
 
 
 class Witnesses:
@@ -114,7 +116,7 @@ class Witnesses:
         if first is None:
             return False
         gone = set(range(len(first.episodes)))
-        for seed in range(repeats):
+        for seed in range(min(repeats, _MOST_OPENINGS)):
             again = self._opening_again(seed, first.steps)
             if again is None or again.generators != first.generators:
                 return False
