@@ -19,12 +19,13 @@ from mo_lss.api.given import labelled, preferences
 from mo_lss.api.methods import bounds_scores, chosen_interval
 from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.api.spending import Spending
-from mo_lss.api.waiting import Stopwatch, with_time_left
+from mo_lss.api.waiting import Stopwatch, trials_within, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Shares
 from mo_lss.errors import SimulationError
 from mo_lss.files import PathLike
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies import saved
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.queries import Require, floors_of, thresholds_of
@@ -51,6 +52,7 @@ def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
 
 
 @keywords_of(resolve)
+@keeping_generators
 def certify(
     target: Any,
     policies: Any,
@@ -120,7 +122,8 @@ def certify(
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
     if training_seed is not None:
         training_seed = checked_seed(training_seed, "the training seed")
-    target = resolve(target, **options)
+    with trials_within(time_limit):
+        target = resolve(target, **options)
     budget = Budget.of(runs, precision, time_limit, total_runs, len(target.objectives))
     weights = preferences(weights, target)
     policies, labels = labelled(policies, target, weights)
