@@ -17,7 +17,7 @@ from mo_lss.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
-EXTRAS = ("morl_baselines", "stormpy")
+EXTRAS = ("morl_baselines", "stormpy", "moviepy")
 
 
 def examples(page):

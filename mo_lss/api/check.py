@@ -17,7 +17,7 @@ from mo_lss.certification.ledger import Ledger
 from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import SimulationError
 from mo_lss.results.summary import premise_text
-from mo_lss.results.text import one_line
+from mo_lss.results.text import one_line, printable
 from mo_lss.search.pool import strategy_ids
 from mo_lss.simulation.jobs import Running
 from mo_lss.simulation.pilots import run_pilot
@@ -72,7 +72,7 @@ class Check:
                 lines += textwrap.wrap(
                     one_line(part), 100, initial_indent=head, subsequent_indent=" " * 16
                 )
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
 
 def _bounds(target: Target) -> str:

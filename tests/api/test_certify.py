@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -120,3 +121,19 @@ def test_claims_have_room_for_a_float32_sum_and_no_more():
 def test_a_cost_that_is_claimed_as_a_negative_reward_gets_a_warning():
     with pytest.warns(mo_lss.CertificationWarning, match=r"fuel is negative.*change its sign"):
         mo_lss.certify("deep_sea.3-20", lambda _: 1, deterministic=True, claims=[(1000, -1)])
+
+
+@pytest.mark.parametrize("function", [mo_lss.certify, mo_lss.check])
+def test_a_mistyped_keyword_is_named_with_the_right_one(function):
+    with pytest.raises(
+        TypeError, match=rf"{function.__name__}\(\) .* 'gama'. Did you mean 'gamma'"
+    ):
+        function("fishwood-v0", lambda observation: 0, gama=0.9)
+
+
+def test_a_result_prints_where_greek_letters_cannot_be_encoded(monkeypatch):
+    result = mo_lss.certify("deep_sea.3-20", {"é₁☃": lambda state: 1}, gamma=0.9, runs=9)
+    monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    print(result, flush=True)
+    printed = stream.buffer.getvalue().decode("cp1252")
+    assert "gamma 0.9" in printed and "é1?" in printed

@@ -291,3 +291,21 @@ def test_broken_models_are_refused():
     model.params[0][:] = 0.6
     with pytest.raises(InputError, match="add up to 1"):
         exact(model)
+
+
+def test_a_policy_with_an_infinite_cost_meets_a_threshold_on_another(tmp_path):
+    pytest.importorskip("stormpy")
+    (path := tmp_path / "toll.prism").write_text(
+        "mdp module trip place : [0..2]; [pay] place=0 -> (place'=1); [free] place=0 -> (place'=2);"
+        " [rest] place=1 -> true; [circle] place=2 -> true; endmodule\n"
+        'rewards "toll" [pay] true : 3; [free] true : 1; endrewards\n'
+        'rewards "fuel" [circle] true : 2; endrewards\n'
+    )
+    cheap, free, dear = (
+        exact(path, property=f'multi(R{{"fuel"}}min=? [C], R{{"toll"}}<={most} [C])')
+        for most in (2, 0.5, 3)
+    )
+    assert (cheap.query.verdict, cheap.query.value) == ("achievable", None)
+    assert "only by policies with an infinite fuel" in cheap.notes[-1]
+    assert free.query.verdict == "not achievable"
+    assert (dear.query.verdict, dear.query.value) == ("achievable", 0)

@@ -165,9 +165,10 @@ def test_one_strategy_in_32_whose_runs_end_is_enough():
         mo_lss.certify(lock(1), lambda _: 0, runs=20, workers=1)
 
 
-def test_a_policy_with_an_infinite_cost_is_no_answer():
+def test_a_policy_with_an_infinite_cost_is_the_last_resort():
     result = mo_lss.run(gamble([1.0] * 4), **SMALL)
     endless = dataclasses.replace(result.points[0], mean=(1, np.inf), pessimistic=(1, np.inf))
-    for points, verdict in ((result.points, "achievable"), ((endless,), "not shown")):
-        changed = dataclasses.replace(result, points=points)
-        assert answer(changed, [Threshold("win", 0.5)]).verdict == verdict
+    for points, share in (((endless, *result.points), 0), ((endless,), 1)):
+        query = answer(dataclasses.replace(result, points=points), [Threshold("win", 0.5)])
+        assert (query.verdict, query.weights[0]) == ("achievable", share)
+    assert query.value == np.inf

@@ -172,6 +172,17 @@ def test_of_a_wandb_run_only_the_last_evaluation_counts(put, tmp_path):
     assert read(tmp_path / "run-2-bb/files/media/table/eval") == [B]
 
 
+@pytest.mark.parametrize("colon", [":", "-"])
+def test_of_a_wandb_artifact_only_the_last_version_counts(put, tmp_path, colon):
+    for run, last in (("aa", A), ("bb", B)):
+        put(json.dumps(TABLE), f"run-{run}-weights{colon}v11/weights.table.json")
+        for version, data in ((9, [[0, 0]]), (10, last)):
+            name = f"run-{run}-evalfront{colon}v{version}/eval/front.table.json"
+            put(json.dumps(TABLE | {"data": data}), name)
+    assert read(tmp_path) == [A, B]
+    assert "last of the 2 evaluations" in read_fronts(tmp_path, OBJECTIVES)[0].origin.notes[0]
+
+
 def test_tables_of_one_step_are_of_several_runs(put, tmp_path):
     put(json.dumps(TABLE), "front_9_aa.table.json")
     put(json.dumps(TABLE | {"data": B}), "front_9_bb.table.json")

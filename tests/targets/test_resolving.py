@@ -145,3 +145,43 @@ def test_the_table_describes_an_environment_that_is_not_installed(monkeypatch):
     assert [o.name for o in target.objectives] == ["x_velocity", "y_velocity", "energy"]
     with pytest.raises(InputError, match="no_such_simulator"):
         resolve("mo-ant-v5")
+
+
+def test_the_landing_is_paid_once():
+    for options in ({"protocol": "standard"}, {"horizon": 5000}):
+        assert look_up("mo-lunar-lander-v3", **options).objectives[0].total == (-100, 100)
+    continuous = look_up("mo-lunar-lander-continuous-v3", protocol="standard")
+    assert continuous.reference_point == (-110, -400, -100, -100)
+
+
+@pytest.mark.parametrize("version", ["v4", "v5"])
+@pytest.mark.parametrize(
+    "robot", ["hopper", "halfcheetah", "walker2d", "ant", "swimmer", "humanoid"]
+)
+def test_a_robots_energy_keeps_to_its_bounds_at_no_torque_and_at_full(robot, version):
+    pytest.importorskip("mujoco")
+    target = resolve(f"mo-{robot}-{version}")
+    env, (low, high), paid = target.make_env(), target.objectives[-1].step, []
+    for action in (0 * env.action_space.high, env.action_space.high):
+        env.reset(seed=0)
+        paid += [env.step(action)[1][-1] for _ in range(20)]
+    assert low - 1e-6 <= min(paid) and max(paid) == high
+    space = env.action_space
+    assert (
+        low
+        <= -(space.high**2).sum() * (0.1 if (robot, version) == ("halfcheetah", "v4") else 1) + 1e-6
+    )
+    assert target.objectives[-1].total == (1000 * low, 1000 * high)
+
+
+def test_a_robots_energy_depends_on_its_version_and_its_arguments():
+    points = [
+        look_up(f"mo-halfcheetah-{x}", protocol="standard").reference_point for x in ("v4", "v5")
+    ]
+    assert points == [(-100, -100), (-100, -500)]
+    changed = look_up("mo-hopper-v5", env_args={"healthy_reward": 9.0})
+    assert changed.objectives[-1].total == (-math.inf, math.inf)
+
+
+def test_a_default_reference_point_is_never_beyond_the_clip():
+    assert resolve("fishwood-v0", clip=[(5, 9), (-5, 9)]).reference_point == (5, 0)
