@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Mapping, Sized
 from contextlib import closing, suppress
 from types import SimpleNamespace
@@ -13,10 +14,12 @@ import numpy as np
 
 from mo_lss.api.assembly import warn
 from mo_lss.errors import InputError
+from mo_lss.files import PathLike
 from mo_lss.objects.generators import undisturbed
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.references import read_claims
 from mo_lss.results.result import Point
+from mo_lss.results.text import spreadsheet_text
 from mo_lss.simulation.gymnasium.job import GymnasiumJob
 from mo_lss.statistics.boxes import ROUNDING
 from mo_lss.targets.target import Target
@@ -26,6 +29,22 @@ from mo_lss_envs.model import signs
 _FLOAT32 = 2.0**-24
 
 
+def _from_file(path: PathLike, labels: list[str], target: Target) -> Any:
+    """A file's claims by label if it names the policies, and otherwise in its order."""
+    rows, names = read_claims(path, target.objectives, target.record(), labels)
+    # A result's own CSV guards its labels from spreadsheets, and readers strip spaces.
+    known = {spreadsheet_text(x).strip(): x for x in labels} | {x: x for x in labels}
+    if names is None or len(names) != len(rows):
+        return rows
+    if known.keys().isdisjoint(names) and len(rows) == len(labels):
+        warn([f"{path} names none of the policies, so its claims are taken in their order"])
+        return rows
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{path} has {uses} claims for {name!r}")
+    return {known.get(name, name): row for name, row in zip(names, rows, strict=True)}
+
+
 def claimed_rows(claims: Any, labels: list[str], target: Target) -> np.ndarray:
     """A row for each policy, in own units, of NaN where nothing is claimed."""
     d = len(target.objectives)
@@ -33,7 +52,7 @@ def claimed_rows(claims: Any, labels: list[str], target: Target) -> np.ndarray:
     if claims is None:
         return rows
     if isinstance(claims, str | os.PathLike):
-        claims = read_claims(claims, target.objectives, target.record())
+        claims = _from_file(claims, labels, target)
     if isinstance(claims, Mapping):
         if strangers := set(claims) - set(labels):
             raise InputError(

@@ -23,8 +23,8 @@ def leaderboard(
     score: Annotated[
         str | None,
         option(
-            "NAME",
-            "Give one compact table of methods by targets for this score, such as hypervolume, "
+            "NAME,...",
+            "Give one compact table of methods by targets for these scores, such as hypervolume, "
             "normalised_hypervolume, expected_utility or convex_epsilon_1.",
         ),
     ] = None,
@@ -46,10 +46,20 @@ def leaderboard(
     ] = False,
     caption: Annotated[str | None, option("TEXT", "The title, if there is one table.")] = None,
     label: Annotated[str | None, option("KEY", "The label of a LaTeX table.")] = None,
+    floor: Annotated[
+        bool, typer.Option("--floor", help="Add to each estimate the least that is certified.")
+    ] = False,
+    challenger: Annotated[
+        str | None, option("NAME", "Compare only this method with each of the others.")
+    ] = None,
+    training_steps: Annotated[
+        int | None,
+        option("N", "Take each training's last checkpoint within N steps, not its very last."),
+    ] = None,
 ) -> None:
     """Compare results in tables.
 
-    Scores come with intervals. One method is ranked above another only if those separate them.
+    Scores come with intervals. One method is ranked above another only if the evidence shows it.
     """
     from mo_lss.cli import output
     from mo_lss.files import write_atomically
@@ -75,6 +85,9 @@ def leaderboard(
         transpose=transpose,
         caption=caption,
         label=label,
+        floor=floor,
+        challenger=challenger,
+        training_steps=training_steps,
     )
     if out is None:
         sys.stdout.buffer.write(text.encode(errors="backslashreplace"))

@@ -31,6 +31,8 @@ Columns = str | Sequence[str | int]
 _SEEDS = ("trainingseed", "seed", "randomseed")
 _RUNS = ("run", "runid", "runname", "set", "trial", "repetition")
 _METHODS = ("method", "algorithm", "algo")
+#: Those of a column that names each point's policy.
+_POLICIES = ("policy", "label", "name")
 #: Headings that suggest fronts from several moments of one training.
 _MOMENTS = ("step", "globalstep", "timestep", "iteration", "epoch", "generation")
 _MAX_NESTING = 3
@@ -71,6 +73,7 @@ class Front:
         guessed: Whether some column was matched by its position alone.
         spaced: Whether blank lines lie between some of the points, and were skipped.
         origin: Where they come from.
+        policies: Each point's label, if a column names the policies.
     """
 
     values: np.ndarray
@@ -79,6 +82,7 @@ class Front:
     guessed: bool
     spaced: bool
     origin: Origin
+    policies: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -159,8 +163,10 @@ def _of_sheet(sheet: Sheet, how: _Reading, origin: Origin) -> Iterator[Front]:
             notes.append(f"the column {sheet.title(k)!r} varies, yet its rows were taken together")
     starts = {None: sheet.sets, "blank": sheet.gaps}.get(how.runs_by, ())
     spaced = how.runs_by is None and not (by or starts) and bool(sheet.gaps)
+    naming = _headed(sheet, _POLICIES, found)
     for own, rows in _runs(sheet, by, starts, dataclasses.replace(origin, notes=tuple(notes))):
-        yield Front(values[rows], [places[k] for k in rows], titles, guessed, spaced, own)
+        policies = [sheet.rows[k].cell(naming[0]) for k in rows] if naming else None
+        yield Front(values[rows], [places[k] for k in rows], titles, guessed, spaced, own, policies)
 
 
 def _of_content(content: Any, how: _Reading, origin: Origin) -> Iterator[Front]:

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 
 from mo_lss.reports.aggregates import Aggregate, grid
 from mo_lss.reports.evidence import confidence
-from mo_lss.reports.measures import SCORES
+from mo_lss.reports.measures import SCORES, WITHOUT_CORNERS
 from mo_lss.reports.methods import canonical
 from mo_lss.reports.notes import clipped_share, warnings_of
 from mo_lss.reports.problems import arguments_of, clip_text, objectives_text
 from mo_lss.reports.ranks import Overall, leagues
 from mo_lss.reports.standings import Board, Row
-from mo_lss.reports.tables import BOUNDED, Table
+from mo_lss.reports.tables import Table, certified_numbers
 from mo_lss.reports.target_tables import alpha_of, guarantee_text
 from mo_lss.results.text import spreadsheet_text
 
@@ -22,6 +22,16 @@ Record = dict[str, object]
 
 #: Columns that came later go last, so that every older one keeps its position.
 _LATER = ("normalised_hypervolume", "sparsity")
+_WITH_OPTIMISTIC = ("hypervolume", "normalised_hypervolume", "expected_utility")
+_ESTIMATED = (
+    *_WITH_OPTIMISTIC,
+    *WITHOUT_CORNERS,
+    "sparsity",
+    "igd",
+    "maximum_utility_loss",
+    "epsilon",
+)
+_NEWEST = ("estimate", "low", "high", "estimate_ci95")
 _ALWAYS = ("target", "method", "reference_point", "clip", "clipped", "clipped_bound")
 _COMPANIONS = ("", "_ci95", "_optimistic", "_best", "_worst", "_confidence")
 
@@ -41,11 +51,20 @@ def _scores(row: Row, names: Iterable[str]) -> Record:
     return record
 
 
+def _estimates(row: Row, names: Iterable[str]) -> Record:
+    record: Record = {}
+    for name in names:
+        record |= {f"{name}_{end}": x for end, x in certified_numbers(row, name).items()}
+        found = row.score(name, "estimate")
+        record[f"{name}_estimate_ci95"] = found and found.half_width
+    return record
+
+
 def _record(
-    board: Board, row: Row, sure: float, notes: str, overall: Overall | None, iqm: Aggregate | None
+    board: Board, row: Row, sure: float, notes: str, overall: Overall | None, mean: Aggregate | None
 ) -> Record:
     sample, reference, rank = board.sample, board.reference, board.ranks.get(row.method)
-    clipped = clipped_share(row.results)
+    clipped, iqm = clipped_share(row.results), mean and mean.corners
     return {
         "target": sample.target["name"],
         "method": row.method.label,
@@ -53,7 +72,7 @@ def _record(
         "alpha": alpha_of(row),
         "seeds": len(row.seeds),
         "rank": rank and rank.place,
-        **_scores(row, (name for name in SCORES if name not in _LATER)),
+        **_scores(row, (name for name in SCORES if name not in (*_LATER, *WITHOUT_CORNERS))),
         "mean_rank": overall and overall.rank,
         "mean_rank_convex_epsilon_1": overall and overall.epsilon_rank,
         "horizon": sample.target["horizon"],
@@ -70,7 +89,7 @@ def _record(
         "rank_worst": rank and rank.worst,
         "rank_confidence": rank and sure,
         **_scores(row, _LATER),
-        **{f"{name}_optimistic": row.optimistic(name) for name in BOUNDED},
+        **{f"{name}_optimistic": row.optimistic(name) for name in _WITH_OPTIMISTIC},
         "iqm": iqm and iqm.low,
         "iqm_optimistic": iqm and iqm.high,
         "iqm_ci95_low": iqm and iqm.interval and iqm.interval[0],
@@ -78,34 +97,51 @@ def _record(
         "clip": clip_text(sample).partition(": ")[2],
         "clipped": clipped and clipped[0],
         "clipped_bound": clipped and clipped[1],
+        "iqm_estimate": mean and mean.plain.low,
     }
 
 
-def flat_table(boards: Sequence[Board], chosen: Sequence[str] | None) -> str:
+def flat_records(boards: Sequence[Board], chosen: Sequence[str] | None) -> list[Record]:
     """A line for each method on each target, with all columns or those of the `chosen` figures."""
     overall = {entry.method: entry for league in leagues(boards) for entry in league.entries}
     shared = grid(boards)
     iqms = shared.means if shared else {}
     records = []
+    estimated = (
+        [x for x in chosen if x in SCORES and (SCORES[x].better or x in _ESTIMATED)]
+        if chosen
+        else _ESTIMATED
+    )
     for board in boards:
         sure = confidence(board.evidence()) if len(board.field) > 1 else 1.0
         notes = " ".join(warnings_of(board))
         for row in board.rows:
             over_targets = overall.get(row.method), iqms.get(row.method)
-            records.append(_record(board, row, sure, notes, *over_targets))
+            records.append(
+                _record(board, row, sure, notes, *over_targets) | _estimates(row, estimated)
+            )
     names = list(records[0])
     if chosen:
-        wanted = [*_ALWAYS[:2], *(x + end for x in chosen for end in _COMPANIONS), *_ALWAYS[2:]]
+        older = [x + end for x in chosen for end in _COMPANIONS]
+        newer = [f"{x}_{end}" for x in chosen for end in _NEWEST]
+        wanted = [*_ALWAYS[:2], *older, *_ALWAYS[2:], *newer]
         names = [name for name in dict.fromkeys(wanted) if name in names]
-    return _written([names, *([record[name] for name in names] for record in records)])
+    return [{name: record[name] for name in names} for record in records]
+
+
+def flat_table(records: Sequence[Record]) -> str:
+    """The text of `flat_records`."""
+    return _written([records[0], *(record.values() for record in records)])
 
 
 def plain_table(table: Table) -> str:
     """Any other table. A cell's further numbers get columns of their own."""
-    columns: list[list[object]] = []
+    older: list[list[object]] = []
+    newer: list[list[object]] = []
     for column, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
-        entries = [cell.value if column.numeric else cell.text for cell in cells]
-        columns.append([column.title, *entries])
-        for end in dict.fromkeys(end for cell in cells for end in cell.numbers):
-            columns.append([f"{column.title}_{end}", *(cell.numbers.get(end) for cell in cells)])
-    return _written(zip(*columns, strict=True))
+        title = f"{column.group} {column.title}" if column.group else column.title
+        numbers = [{"": x.value if column.numeric else x.text} | x.numbers() for x in cells]
+        for end in dict.fromkeys(end for its in numbers for end in its):
+            entries = [f"{title}_{end}" if end else title, *(its.get(end) for its in numbers)]
+            (newer if end in _NEWEST else older).append(entries)
+    return _written(zip(*older, *newer, strict=True))

@@ -1,4 +1,4 @@
-"""A leaderboard as one sortable page that loads nothing else."""
+"""A leaderboard as one sortable page that loads nothing else, or as plain tables for a notebook."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import base64
 import hashlib
 import html
 from collections.abc import Sequence
+from itertools import groupby
 
 from mo_lss.reports.as_svg import figure
 from mo_lss.reports.standings import Board
@@ -22,6 +23,7 @@ nav{columns:17em;margin:1em 0;font-size:.9em}nav a{display:block;overflow-wrap:a
 table{border-collapse:collapse;font-size:.87em;font-variant-numeric:tabular-nums;
 border-block:2px solid #333}
 th,td{padding:.3em .55em;text-align:right;white-space:nowrap}.t{text-align:left}
+th[colspan]{text-align:center;border-inline:.6em solid #fff}
 th{border-bottom:1px solid #333}td{vertical-align:top}
 td small{display:block;color:#666;font-size:.85em;line-height:1.2}
 footer{margin-top:2em;border-top:1px solid #ccc}
@@ -48,8 +50,15 @@ svg .dot{stroke-width:11;stroke-linecap:round}svg .small{stroke-width:6}
 .uncertified .line,.asymptotic .line{stroke-dasharray:3 7}
 figcaption p{margin:.1em .5em;font-size:.87em}
 """
+#: A notebook has its own fonts and colours, light or dark, and its other cells must keep theirs.
+_NOTEBOOK_STYLE = """
+.mo-lss .wide{overflow-x:auto}.mo-lss table{border-collapse:collapse;table-layout:auto;margin:0}
+.mo-lss th,.mo-lss td{padding:.3em .6em;text-align:right;white-space:nowrap;max-width:none}
+.mo-lss th.t,.mo-lss td.t{text-align:left}.mo-lss th[colspan]{text-align:center}
+"""
 _SCRIPT = """
-for (const head of document.querySelectorAll("th")) head.addEventListener("click", () => {
+const heads = document.querySelectorAll("th[scope=col]");
+for (const head of heads) head.addEventListener("click", () => {
   const was = head.getAttribute("aria-sort"), text = head.classList.contains("t");
   const down = was ? was === "ascending" : "down" in head.dataset;
   for (const other of head.parentNode.cells) other.removeAttribute("aria-sort");
@@ -73,9 +82,19 @@ def _text(text: str) -> str:
     return html.escape(one_line(text))
 
 
-def _heading(column: Column) -> str:
+def _heading(column: Column, sortable: bool) -> str:
     marks = ("" if column.numeric else ' class="t"') + (" data-down" if column.better > 0 else "")
-    return f'<th scope="col"{marks}><button>{_text(str(column))}</button></th>'
+    text = f"<button>{_text(str(column))}</button>" if sortable else _text(str(column))
+    return f'<th scope="col"{marks}>{text}</th>'
+
+
+def _head(columns: Sequence[Column], sortable: bool) -> str:
+    rows = ["".join(_heading(column, sortable) for column in columns)]
+    if any(column.group for column in columns):
+        groups = groupby(column.group for column in columns)
+        cells = (f'<th colspan="{len(list(its))}">{_text(name)}</th>' for name, its in groups)
+        rows.insert(0, "".join(cells))
+    return f"<thead>{''.join(f'<tr>{row}</tr>' for row in rows)}</thead>"
 
 
 def _cell(cell: Cell, column: Column) -> str:
@@ -88,17 +107,38 @@ def _cell(cell: Cell, column: Column) -> str:
     return f"<td{marks}>{text}{spread}{detail}</td>"
 
 
-def _section(index: int, table: Table) -> str:
+def _grid(table: Table, *, sortable: bool) -> str:
     lines, board = [], table.subject if isinstance(table.subject, Board) else None
     for k, row in enumerate(table.rows):
         standing = board.rows[k].method.standing if board else "certified"
         lines.append(f'<tr class="{standing}">{"".join(map(_cell, row, table.columns))}</tr>\n')
+    head = _head(table.columns, sortable)
+    return f'<div class="wide"><table>{head}<tbody>\n{"".join(lines)}</tbody></table></div>\n'
+
+
+def _paragraphs(texts: Sequence[str]) -> str:
+    return "".join(f"<p>{_text(text)}</p>" for text in texts)
+
+
+def _section(index: int, table: Table) -> str:
     return (
         f'<section id="t{index}"><h2>{_text(table.title)}</h2><p>{_text(table.caption)}</p>\n'
-        f'<div class="wide"><table><thead><tr>{"".join(map(_heading, table.columns))}</tr></thead>'
-        f"<tbody>\n{''.join(lines)}</tbody></table></div>\n"
-        f"{''.join(f'<p>{_text(note)}</p>' for note in table.notes)}"
+        f"{_grid(table, sortable=True)}{_paragraphs(table.notes)}"
         f"{figure(table.subject) if table.subject else ''}</section>\n"
+    )
+
+
+def fragment(tables: Sequence[Table]) -> str:
+    """The tables for a notebook, with no script. The classes keep MathJax off a label's $ signs."""
+    parts = []
+    for table in tables:
+        parts.append(f"<p><b>{_text(table.title)}.</b> {_text(table.caption)}</p>")
+        parts.append(_grid(table, sortable=False))
+        notes = _paragraphs([*table.notes, key_of([table])])
+        parts.append(f"<details><summary>Notes</summary>{notes}</details>")
+    return (
+        f'<div class="mo-lss tex2jax_ignore mathjax_ignore"><style>{_NOTEBOOK_STYLE}</style>'
+        f"{''.join(parts)}</div>"
     )
 
 

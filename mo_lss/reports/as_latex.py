@@ -1,4 +1,7 @@
-"""A leaderboard as LaTeX floats that need only booktabs, and fit an article's page."""
+"""A leaderboard as LaTeX floats that need only booktabs, and fit an article's page.
+
+A paper has no room for the notes, so they are comments in the source.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +10,23 @@ import textwrap
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from mo_lss.errors import InputError
-from mo_lss.reports.tables import Cell, Table
+from mo_lss.reports.digits import SUPERSCRIPTS
+from mo_lss.reports.tables import Cell, Column, Table
 from mo_lss.results.text import one_line
 
-#: What fits on an article's page in \footnotesize: digits across, lines down, and letters in a
-#: line of notes.
-_WIDTH, _HEIGHT, _NOTE_WIDTH = 81, 48, 90
+#: What fits on an article's page in \footnotesize: digits across, and lines down.
+_WIDTH, _HEIGHT = 81, 48
+#: What fits in one of two columns: digits across, and letters in three lines of a caption.
+_COLUMN_WIDTH, _COLUMN_CAPTION = 52, 130
 #: The widths of characters in Computer Modern, as multiples of a digit's. Others take 1.
 _LETTERS = {
     **dict.fromkeys("[].,:;'!il", 0.56),
     **dict.fromkeys(" \xa0()fjrst", 0.8),
-    **dict.fromkeys("ABCDEFGHKLNOPQRSTUVXYZw±≤+=<>&#", 1.56),
+    **dict.fromkeys("ABCDEFGHKLNOPQRSTUVXYZw±≤≥×+=<>&#", 1.56),
     **dict.fromkeys("MWm%∞", 1.9),
 }
 #: A label that takes more lines is cut short.
@@ -37,7 +43,7 @@ class _Layout(NamedTuple):
         scale: The width of that type, as a share of \\footnotesize.
         gap: Half the space between columns, in points.
         label: The letters in a line of a label.
-        split: Whether an interval takes two lines.
+        split: Whether the ± goes below its number.
         roomy: Whether headings and remarks may be as wide as a label, whatever their column holds.
     """
 
@@ -84,6 +90,7 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         '"': r"\texttt{\char34}",
         "ε": r"$\varepsilon$",
+        "×": r"$\times$",
         "±": r"$\pm$",
         "↑": r"$\uparrow$",
         "↓": r"$\downarrow$",
@@ -97,14 +104,19 @@ _ESCAPES = str.maketrans(
 )
 
 
+_LOWERED = str.maketrans({raised: plain for plain, raised in SUPERSCRIPTS.items()})
+
+
 def _escaped(text: str) -> str:
     parts = re.split("(?<=-)(?=-)", unicodedata.normalize("NFC", one_line(text)))
-    return "{}".join(part.translate(_ESCAPES) for part in parts)
+    code = "{}".join(part.translate(_ESCAPES) for part in parts)
+    raised = f"[{''.join(SUPERSCRIPTS.values())}]+"
+    return re.sub(raised, lambda found: f"$^{{{found[0].translate(_LOWERED)}}}$", code)
 
 
 def _number(text: str) -> str:
-    """A number or an interval in maths; a range of ranks or a percentage as text."""
-    if "–" in text or "%" in text:
+    """A number in maths; a range or a percentage as text."""
+    if "–" in text or "%" in text or " to " in text:
         return _escaped(text)
     text = re.sub(r"e(-?\d+)", r"{\\cdot}10^{\1}", text)
     return "$" + text.replace("∞", r"\infty").replace("±", r"\pm") + "$"
@@ -131,7 +143,7 @@ def _width(text: str) -> float:
 
 
 def _number_width(text: str) -> float:
-    return _width(text.replace(", ", ",,")) + 3 * text.count("e") + 0.6 * text.count("-")
+    return _width(text) + 3 * text.count("e") + 0.6 * text.count("-")
 
 
 def _words(text: str, letters: int, side: str, anchor: str = "t") -> _Box:
@@ -145,97 +157,156 @@ def _words(text: str, letters: int, side: str, anchor: str = "t") -> _Box:
 
 def _cell(cell: Cell, side: str, layout: _Layout) -> _Box:
     """What does not have to be beside a number goes below it, which keeps a table narrow."""
-    if cell.value is None and not cell.detail:
-        return _words(cell.text, layout.label, side)
-    below = bool(cell.spread) and ("[" in cell.text or layout.split)
+    if cell.value is None:
+        return _words(
+            f"{cell.text} ({cell.detail})" if cell.detail else cell.text, layout.label, side
+        )
+    below = bool(cell.spread) and layout.split
     main = cell.text if below else str(cell)
-    parts = re.split("(?<=,) ", main) if layout.split else [main]
-    lines = [rf"{{\boldmath {_number(x)}}}" if cell.bold else _number(x) for x in parts]
-    width = max(map(_number_width, parts)) * (1.16 if cell.bold else 1)
-    # The key says that the figure in parentheses counts steps.
-    detail = cell.detail and f"({cell.detail.removesuffix(' steps')})".replace("≤ ", "≤")
-    letters = layout.label if layout.roomy else 8 if layout.split else 16
-    small = textwrap.wrap(f"{f'±{cell.spread}' * below} {detail}".strip(), letters)
-    lines += [rf"\scriptsize {_escaped(line)}" for line in small]
-    return _stacked(lines, max([width, *(0.94 / layout.scale * _width(x) for x in small)]), side)
+    first = rf"{{\boldmath {_number(main)}}}" if cell.bold else _number(main)
+    small = [f"±{cell.spread}"] if below else []
+    if cell.detail:
+        letters = layout.label if layout.roomy else 9 if layout.split else 18
+        small += textwrap.wrap(re.sub("(?<=[≤≥]) ", "", f"({cell.detail})"), letters)
+    lines = [first, *(rf"\scriptsize {_escaped(line.replace('-', '−'))}" for line in small)]
+    widths = [0.94 / layout.scale * _width(line) for line in small]
+    return _stacked(lines, max([_number_width(main) * (1.16 if cell.bold else 1), *widths]), side)
 
 
-def _columns(table: Table, layout: _Layout) -> list[list[_Box]]:
-    """Each column's heading and entries."""
-    columns = []
-    for column, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
+def _heading(text: str, room: float, layout: _Layout, side: str) -> _Box:
+    """It wraps within the `room` that the entries below it take, but not inside a word."""
+    text = re.sub(" (?=[↑↓])", "\xa0", text)
+    word = min(max(map(len, re.split(" |(?<=-)", text))), layout.label)
+    return _words(text, max(layout.label if layout.roomy else word, 1, int(room)), side, "b")
+
+
+class _Block(NamedTuple):
+    """Neighbouring columns that stay together, under one heading if they have a group.
+
+    Attributes:
+        entries: For each column, its own heading and then its cells.
+        width: In digits, with the gaps before its columns.
+    """
+
+    columns: list[Column]
+    entries: list[list[_Box]]
+    heading: _Box | None
+    width: float
+
+
+def _block(columns: list[Column], cells: Sequence[Sequence[Cell]], layout: _Layout) -> _Block:
+    entries = []
+    for column, its in zip(columns, cells, strict=True):
         side = "r" if column.numeric else "l"
-        boxes = [_cell(cell, side, layout) for cell in cells]
-        heading = re.sub(" (?=[↑↓]$)", "\xa0", str(column))
-        word = min(max(map(len, re.split(" |(?<=-)", heading))), layout.label)
-        letters = max(layout.label if layout.roomy else word, 1, *(int(box.width) for box in boxes))
-        columns.append([_words(heading, letters, side, "b"), *boxes])
-    return columns
+        boxes = [_cell(cell, side, layout) for cell in its]
+        entries.append([_heading(str(column), max(x.width for x in boxes), layout, side), *boxes])
+    gap = layout.gap / 2
+    width = sum(layout.scale * max(box.width for box in boxes) + gap for boxes in entries)
+    if not columns[0].group:
+        return _Block(columns, entries, None, width)
+    heading = _heading(columns[0].group, width - gap, layout._replace(roomy=False), "c")
+    return _Block(columns, entries, heading, max(width, layout.scale * heading.width + gap))
 
 
-def _bands(columns: Sequence[Sequence[_Box]], layout: _Layout) -> list[list[int]]:
-    """The columns in groups that fit across the page, each with the first."""
-    first, *widths = (layout.scale * max(box.width for box in column) for column in columns)
-    bands: list[list[int]] = []
+def _blocks(table: Table, layout: _Layout) -> list[_Block]:
+    """The first has the columns that name the rows. A group too wide for a page comes apart."""
+    cells = list(zip(*table.rows, strict=True))
+    labels = 2 if [x.title for x in table.columns[:2]] == ["target", "score"] else 1
+    blocks = [_block(table.columns[:labels], cells[:labels], layout)]
+    others = range(labels, len(cells))
+    for _, group in groupby(others, lambda k: table.columns[k].group or k):
+        places = list(group)
+        whole = _block([table.columns[k] for k in places], [cells[k] for k in places], layout)
+        if blocks[0].width + whole.width <= _WIDTH:
+            blocks.append(whole)
+        else:
+            blocks += [_block([table.columns[k]], [cells[k]], layout) for k in places]
+    return blocks
+
+
+def _bands(table: Table, layout: _Layout) -> list[list[_Block]]:
+    """The blocks in groups that fit across the page, each with the first."""
+    first, *others = _blocks(table, layout)
+    bands: list[list[_Block]] = []
     room = 0.0
-    for k, width in enumerate(widths, 1):
-        if width + layout.gap / 2 > room:
-            bands.append([0])
-            room = _WIDTH - first
-        bands[-1].append(k)
-        room -= width + layout.gap / 2
+    for block in others:
+        if block.width > room:
+            bands.append([first])
+            room = _WIDTH + layout.gap / 2 - first.width
+        bands[-1].append(block)
+        room -= block.width
     return bands
 
 
-def _tabulars(table: Table, layout: _Layout) -> list[tuple[str, float]]:
-    """The table in pieces that fit on a page, each with its height in lines."""
-    columns, pieces = _columns(table, layout), []
-    for band in _bands(columns, layout):
-        kinds = "".join("r" if table.columns[k].numeric else "l" for k in band)
-        lines = list(zip(*(columns[k] for k in band), strict=True))
-        heights = [max(box.height for box in line) for line in lines]
-        head, *body = (" & ".join(box.code for box in line) + r" \\" for line in lines)
-        tallest = max(heights[1:])
-        between, each = ("\n\\addlinespace[3pt]\n", tallest + 0.3) if tallest > 1 else ("\n", 1.0)
-        step = max(1, int((_HEIGHT - 2 - heights[0]) / each))
-        for start in range(0, len(body), step):
-            rows = body[start : start + step]
-            top = rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule", head, r"\midrule"
-            end = r"\bottomrule", r"\end{tabular}\par\medskip"
-            code = "\n".join([*top, between.join(rows), *end])
-            pieces.append((code, layout.scale**2 * (2 + heights[0] + each * len(rows))))
+def _group_row(band: Sequence[_Block]) -> list[str]:
+    """The headings above several columns, and the rules under them."""
+    headings, rules, start = [], [], 1
+    for block in band:
+        span, code = len(block.columns), block.heading.code if block.heading else ""
+        headings.append(rf"\multicolumn{{{span}}}{{c}}{{{code}}}")
+        if block.heading:
+            rules.append(rf"\cmidrule(l){{{start}-{start + span - 1}}}")
+        start += span
+    return [" & ".join(headings) + r" \\", "".join(rules)] if rules else []
+
+
+def _tabulars(band: Sequence[_Block], layout: _Layout) -> list[tuple[str, float]]:
+    """A band in pieces that fit on a page, each with its height in lines."""
+    kinds = "".join("r" if x.numeric else "l" for block in band for x in block.columns)
+    lines = list(zip(*(boxes for block in band for boxes in block.entries), strict=True))
+    heights = [max(box.height for box in line) for line in lines]
+    head, *body = (" & ".join(box.code for box in line) + r" \\" for line in lines)
+    above = 2 + heights[0] + max(block.heading.height if block.heading else 0 for block in band)
+    tallest = max(heights[1:])
+    between, each = ("\n\\addlinespace[3pt]\n", tallest + 0.3) if tallest > 1 else ("\n", 1.0)
+    top = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", r"\toprule", *_group_row(band)]
+    top += [head, r"\midrule"]
+    step, pieces = max(1, int((_HEIGHT - above) / each)), []
+    for start in range(0, len(body), step):
+        rows = body[start : start + step]
+        code = "\n".join([*top, between.join(rows), r"\bottomrule", r"\end{tabular}\par\medskip"])
+        pieces.append((code, layout.scale**2 * (above + each * len(rows))))
     return pieces
 
 
-def _floats(table: Table, notes: str, label: str) -> list[str]:
-    layout = next((x for x in _LAYOUTS if len(_bands(_columns(table, x), x)) == 1), _USUAL)
-    pieces = _tabulars(table, layout)
-    for part in textwrap.wrap(notes, _NOTE_WIDTH * _HEIGHT):
-        code = rf"\parbox{{\linewidth}}{{\scriptsize\raggedright {_escaped(part)}}}\par"
-        pieces.append((code, 0.85 * len(part) / _NOTE_WIDTH))
+def _comment(notes: Sequence[str]) -> list[str]:
+    """In ASCII, and without the ^^ by which TeX writes other characters."""
+    text = " ".join(map(_escaped, notes)).encode("ascii", "backslashreplace").decode()
+    return [f"% {line}" for line in textwrap.wrap(text, 98, break_on_hyphens=False)]
+
+
+def _floats(table: Table, notes: Sequence[str], label: str) -> list[str]:
+    layout = next((x for x in _LAYOUTS if len(_bands(table, x)) == 1), _USUAL)
+    bands = _bands(table, layout)
     pages: list[list[str]] = []
     room = 0.0
-    for code, height in pieces:
+    for code, height in (piece for band in bands for piece in _tabulars(band, layout)):
         if height > room:
             pages.append([])
             room = _HEIGHT
         pages[-1].append(code)
         room -= height
     title = table.title.rstrip(".")
-    first = rf"\caption{{{_escaped(f'{title}. {table.caption}')}}}\label{{{label}}}"
+    caption = f"{title}. {table.caption}"
+    first = rf"\caption{{{_escaped(caption)}}}\label{{{label}}}"
     later = rf"\caption{{{_escaped(title)}, continued.}}"
+    width = max(sum(block.width for block in band) for band in bands)
+    is_wide = width > _COLUMN_WIDTH or len(caption) > _COLUMN_CAPTION
+    kind, place = ("table*", "tp") if is_wide else ("table", "htbp")
     start = (
-        r"\begin{table}[htbp]",
+        rf"\begin{{{kind}}}[{place}]",
         rf"\centering{layout.size}\setlength{{\tabcolsep}}{{{layout.gap}pt}}",
     )
-    return [
-        "\n".join([*start, (later if k else first) + r"\smallskip", *page, r"\end{table}"])
+    floats = [
+        "\n".join([*start, (later if k else first) + r"\smallskip", *page, rf"\end{{{kind}}}"])
         for k, page in enumerate(pages)
     ]
+    floats[-1] = "\n".join([floats[-1], *_comment(notes)])
+    return floats
 
 
 def latex(tables: Sequence[Table], label: str | None = None) -> str:
-    """Floats to `\\input`. A sentence of the key goes under the first table that needs it."""
+    """Floats to `\\input`. A sentence of the key follows the first table that needs it."""
     if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/-]+", str(label)):
         raise InputError(f"a label holds only letters, digits and : . _ / -, not {label!r}")
     floats, explained, uses = [], set[str](), Counter[str]()
@@ -246,6 +317,6 @@ def latex(tables: Sequence[Table], label: str | None = None) -> str:
         own = label if label and len(tables) == 1 else f"{label or 'tab'}:{slug}"
         key = [sentence for sentence in table.key if sentence not in explained]
         explained.update(key)
-        floats += _floats(table, " ".join([*key, *table.notes]), own)
+        floats += _floats(table, [*table.notes, *key], own)
     groups = ["\n\n".join(floats[k : k + _FLOATS]) for k in range(0, len(floats), _FLOATS)]
     return "% Needs \\usepackage{booktabs}.\n" + "\n\n\\clearpage\n\n".join(groups) + "\n"

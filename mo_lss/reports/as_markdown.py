@@ -28,7 +28,7 @@ def _cell(cell: Cell) -> str:
 
 
 def _grid(table: Table) -> str:
-    lines = [[_escaped(str(column)) for column in table.columns]]
+    lines = [[_escaped(f"{x.group}: {x}" if x.group else str(x)) for x in table.columns]]
     lines += [list(map(_cell, row)) for row in table.rows]
     padded = []
     for column, texts in zip(table.columns, zip(*lines, strict=True), strict=True):

@@ -10,10 +10,12 @@ from typing import Any, TypeAlias
 
 from mo_lss.errors import InputError, ResultFileError
 from mo_lss.files import PathLike
+from mo_lss.policies.saved.folders import INDEX, MAX_INDEX_BYTES, MAX_INDEX_DEPTH
 from mo_lss.reports.methods import canonical, settings, training_seed
 from mo_lss.reports.problems import is_solved, objectives_text, spec_of
 from mo_lss.results.files import load
 from mo_lss.results.result import Result
+from mo_lss_envs.text import read_json
 
 Results: TypeAlias = "Result | PathLike | Iterable[Results] | Mapping[Any, Results]"
 
@@ -25,12 +27,26 @@ def _refuse(error: OSError) -> None:
     raise InputError(f"cannot read {error.filename}: {error.strerror}")
 
 
+def _is_index(parent: str, name: str) -> bool:
+    """Whether a file lists saved policies. A result may have that name too, and then has points."""
+    path = Path(parent, name)
+    if name != INDEX or not path.is_file():
+        return False
+    try:
+        document = read_json(path, MAX_INDEX_BYTES, MAX_INDEX_DEPTH)
+    except InputError:
+        return False
+    return isinstance(document, dict) and "policies" in document and "points" not in document
+
+
 def _files(folder: Path) -> list[Path]:
-    """The JSON files under a folder, leaving out hidden files and folders."""
+    """The JSON files under a folder, leaving out hidden ones and the indexes of saved policies."""
     found: list[Path] = []
     for parent, folders, names in os.walk(folder, onerror=_refuse):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        visible = sorted(name for name in names if not name.startswith("."))
+        visible = sorted(
+            name for name in names if not name.startswith(".") and not _is_index(parent, name)
+        )
         found += [Path(parent, name) for name in visible if name.lower().endswith(".json")]
         if len(found) > MAX_FILES:
             raise InputError(f"{folder} holds more than the limit of {MAX_FILES:,} JSON files")
@@ -94,7 +110,7 @@ def _fingerprint(origin: object, result: Result) -> tuple[object, ...]:
     how = method["name"], method.get("seed"), result.guarantee, canonical(settings(result))
     boxes = tuple((point.label, point.pessimistic, point.optimistic) for point in result.points)
     problem = spec_of(result).key, objectives_text(result), canonical(result.reference_point)
-    return problem, how, repr(which), boxes
+    return problem, how, repr(which), result.cost.get("training_steps"), boxes
 
 
 def collect(given: Results) -> list[Result]:

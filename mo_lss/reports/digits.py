@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from decimal import Decimal
+from collections.abc import Callable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from statistics import median
+from typing import NamedTuple
 
 #: Numbers outside this range get an exponent.
 _PLAIN = 1e-4, 1e7
-_MOST_DIGITS = 7
+#: A column whose largest number is outside this range gets a power of ten.
+_UNSCALED = 1e-2, 1e4
+#: The significant digits of a column's largest number.
+_FEWEST_DIGITS = 3
+_MOST_DIGITS = 4
+SUPERSCRIPTS = dict(zip("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", strict=True))
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -24,40 +31,51 @@ def _magnitude(value: float) -> int:
     return math.floor(math.log10(abs(value)) + 1e-9)
 
 
-def interval(
-    low: float, high: float, spread: float | None, digits: int = 4, *, share: bool = False
-) -> tuple[str, str]:
-    """`[low, high]`, or one number if they are equal, and the `spread` that is to follow a ±.
+class Scale(NamedTuple):
+    """How a column writes its numbers: as multiples of one power of ten, with the same decimals.
 
-    The larger of the width and the spread gets two significant digits, and sets the last digit of
-    all. The ends are rounded outwards, so that they remain bounds. A `share` of 1 has at most
-    four decimals.
-
-    >>> interval(800.46, 984.2, None), interval(0.91234, 0.91234, 0.0517)
-    (('[800, 990]', ''), ('0.912', '0.052'))
+    >>> scale = Scale.of([5163211.0, 912345.0], [234567.0])
+    >>> scale.unit, scale.text(5163211.0), scale.text(912345.0), scale.spread(234567.0)
+    ('×10⁶', '5.16', '0.91', '0.23')
     """
-    sizes = [abs(x) for x in (low, high, spread or 0) if math.isfinite(x)]
-    doubts = [x for x in (high - low, spread or 0) if math.isfinite(x)]
-    size, doubt = max(sizes, default=0), max(doubts, default=0)
-    if size == 0 or (doubt == 0 and low == high and not share):
-        text = number(low, digits) if low == high else f"[{number(low)}, {number(high)}]"
-        return text, "" if spread is None else number(spread)
-    last = _magnitude(doubt) - 1 if doubt else _magnitude(size) + 1 - digits
-    last = max(last, _magnitude(size) + 1 - _MOST_DIGITS)
-    exponent = 0 if _PLAIN[0] <= size < _PLAIN[1] else _magnitude(size)
-    if share and size < _PLAIN[1]:
-        last, exponent = max(last, -4), 0
 
-    def written(value: float, rounded: Callable[[Decimal], int]) -> str:
+    power: int
+    decimals: int
+
+    @classmethod
+    def of(cls, values: Sequence[float], spreads: Sequence[float] = ()) -> Scale:
+        """The scale at which a typical spread has two significant digits, within limits."""
+        size = max((abs(x) for x in values if math.isfinite(x)), default=0) or 1.0
+        power = 0 if _UNSCALED[0] <= size < _UNSCALED[1] else _magnitude(size)
+        digits = _MOST_DIGITS
+        if doubts := [x for x in spreads if 0 < x < math.inf]:
+            wanted = _magnitude(size) - _magnitude(median(doubts)) + 2
+            digits = min(max(wanted, _FEWEST_DIGITS), _MOST_DIGITS)
+        return cls(power, max(0, digits - 1 - _magnitude(size) + power))
+
+    @property
+    def unit(self) -> str:
+        """The power of ten for the heading, or nothing."""
+        return "×10" + "".join(SUPERSCRIPTS[x] for x in str(self.power)) if self.power else ""
+
+    def text(self, value: float, rounded: Callable[[Decimal], int] = round) -> str:
+        """A number. Round a bound outwards, with `math.floor` or `math.ceil`."""
         if math.isinf(value):
             return number(value)
-        units = rounded(round(Decimal(value).scaleb(-last), 6))
-        text = f"{Decimal(units).scaleb(last - exponent):f}"
-        return (f"{text}e{exponent}" if exponent else text) if units else "0"
+        units = Decimal(f"{value:.12g}").scaleb(self.decimals - self.power)
+        if abs(units) >= _PLAIN[1]:  # a bound far from the estimates
+            context = Context(2, ROUND_FLOOR if rounded is math.floor else ROUND_CEILING)
+            return number(float(context.plus(units).scaleb(-self.decimals)), 2)
+        return f"{Decimal(rounded(units)).scaleb(-self.decimals):f}"
 
-    text = f"[{written(low, math.floor)}, {written(high, math.ceil)}]"
-    after = "" if spread is None else written(spread, math.ceil if spread < 10.0**last else round)
-    return written(low, round) if low == high else text, after
+    def spread(self, value: float) -> str:
+        """What follows a ±. Only a spread of nothing reads as 0."""
+        is_tiny = value < 10.0 ** (self.power - self.decimals)
+        return self.text(value, math.ceil if is_tiny else round)
+
+    def between(self, low: float, high: float) -> str:
+        """An interval, rounded outwards."""
+        return f"{self.text(low, math.floor)} to {self.text(high, math.ceil)}"
 
 
 def count(value: float) -> str:

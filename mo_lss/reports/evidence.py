@@ -1,7 +1,9 @@
-"""When one method is better than another, how sure that is, and what would settle an open pair.
+"""When one method is better than another, and how sure that is.
 
-A method is better if its pessimistic score is above the other's optimistic one. Between single
-results that is as sure as their boxes. Over seeds, the lead must also pass Welch's t-test.
+Between single results, the certified floor of one must be above the ceiling of the other. Over
+seeds, the spread of the scores already holds the noise of evaluation, so the leader's held-out
+scores are tested against the rival's plain ones. One result against several gets no verdict, since
+nothing says how another training of its method would end.
 """
 
 from __future__ import annotations
@@ -9,16 +11,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mo_lss.statistics.aggregates import lead
+from mo_lss.reports.held_out import Noise
+from mo_lss.statistics.aggregates import TIE, lead
 
-#: The level of intervals over seeds, and of all the tests over seeds in one table together.
+#: The level of intervals over seeds, and of all the tests over seeds on one target together.
 CONFIDENCE = 0.95
-#: A pair that needs more than this is too close to settle.
-_MOST_RUNS, _MOST_SEEDS = 1e9, 1000
+#: What one pair may err by in each direction, before any correction.
+ONE_SIDED = (1 - CONFIDENCE) / 2
+#: With fewer seeds than this, the variances are too uncertain to choose the degrees of freedom.
+_WELCH_SEEDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,26 +31,21 @@ class Evidence:
     """One method's score on one target, signed so that more is better.
 
     Attributes:
-        low: For each seed, the score of the pessimistic corners.
-        high: For each seed, the score of the optimistic corners.
-        risk: The probability of a wrong box, in as far as the spread over seeds cannot show it.
+        low: For each seed, a figure that errs low. For a single seed it is the certified floor.
+        high: One that errs high, or the certified ceiling.
+        risk: The probability of a wrong bound, in as far as the spread over seeds cannot show it.
+        shared: If the seeds were evaluated on the same episode seeds, the noise of their mean.
     """
 
     low: np.ndarray
     high: np.ndarray
     risk: float = 0.0
+    shared: Noise | None = None
 
     @property
     def seeds(self) -> int:
         """How many there are."""
         return len(self.low)
-
-
-class Need(NamedTuple):
-    """What would settle an open pair: the runs of each policy, and the seeds of each method."""
-
-    runs: int | None = None
-    seeds: int | None = None
 
 
 def mean_and_variance(values: np.ndarray) -> tuple[float, float]:
@@ -66,34 +66,96 @@ def half_width(variance: float, seeds: int) -> float:
     return float(stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(variance / seeds)
 
 
-def _level(methods: int) -> float:
-    """The level of each one-sided test: Bonferroni's share for one ordered pair."""
-    return (1 - CONFIDENCE) / max(methods * (methods - 1), 1)
+def _coincidence(m: Any, n: Any) -> np.ndarray:
+    """If trainings succeed or fail, the greatest chance that `m` all succeed and `n` all fail."""
+    return (m / (m + n)) ** m * (n / (m + n)) ** n
 
 
-def _freedom(a: np.ndarray, b: np.ndarray, m: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Welch's degrees of freedom, for squared standard errors `a` and `b` of `m` and `n` seeds."""
-    share = a / (a + b)
-    return 1 / (share**2 / np.maximum(m - 1, 1) + (1 - share) ** 2 / np.maximum(n - 1, 1))
+def enough_seeds(m: Any, n: Any) -> np.ndarray:
+    """Whether `m` seeds can be tested against `n`: three against three, or two against four."""
+    return (np.minimum(m, n) > 1) & (_coincidence(m, n) <= ONE_SIDED)
 
 
-def separated(field: Sequence[Evidence]) -> np.ndarray:
+def _error_and_freedom(a: Any, b: Any, m: Any, n: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of a difference of means, and its degrees of freedom.
+
+    Welch's test errs when the method with fewer seeds looks steady by chance. So its variance
+    counts as at least the pooled one, and few seeds get Hsu's degrees of freedom, which are safe
+    for any two variances (Mickey and Brown, 1966).
+    """
+    apart, fewer = a / m + b / n, np.minimum(m, n)
+    pooled = ((m - 1) * a + (n - 1) * b) / (m + n - 2) * (1 / m + 1 / n)
+    share = np.divide(a / m, apart, out=np.ones_like(apart), where=apart > 0)
+    welch = 1 / (share**2 / (m - 1) + (1 - share) ** 2 / (n - 1))
+    freedom = np.where(fewer < _WELCH_SEEDS, fewer - 1, np.minimum(welch, 2 * (fewer - 1)))
+    return np.maximum(apart, pooled), freedom
+
+
+def least_lead(a: float, b: float, m: np.ndarray, n: np.ndarray, level: float) -> np.ndarray:
+    """The lead that passes the test at `level`, for variances `a` and `b` of `m` and `n` seeds."""
+    from scipy.special import stdtrit
+
+    variance, freedom = _error_and_freedom(a, b, m, n)
+    possible = enough_seeds(m, n) & ((variance > 0) | (_coincidence(m, n) <= level))
+    return np.where(possible, -stdtrit(freedom, level) * np.sqrt(variance), np.inf)
+
+
+def shared_variance(one: Evidence, other: Evidence) -> float:
+    """The noise of evaluation that no spread over seeds shows. What both methods share cancels."""
+    parts = [(x.shared, sign) for x, sign in ((one, 1), (other, -1)) if x.shared is not None]
+    if not parts:
+        return 0.0
+    _, places = np.unique(np.concatenate([x.seeds for x, _ in parts]), return_inverse=True)
+    effects = np.concatenate([sign * x.effects for x, sign in parts])
+    return float((np.bincount(places, effects) ** 2).sum())
+
+
+def compared(methods: int, challenger: int | None) -> np.ndarray:
+    """A square mask of the pairs that are compared: all, or those with the challenger."""
+    pairs = ~np.eye(methods, dtype=bool)
+    if challenger is None:
+        return pairs
+    is_challenger = np.arange(methods) == challenger
+    return pairs & (is_challenger[:, None] | is_challenger)
+
+
+def tested(field: Sequence[Evidence], challenger: int | None = None) -> np.ndarray:
+    """A square mask of the pairs that get a test over seeds."""
+    seeds = np.array([x.seeds for x in field])
+    return compared(len(field), challenger) & enough_seeds(seeds[:, None], seeds)
+
+
+def _holm(chances: np.ndarray, tests: int) -> np.ndarray:
+    """Which one-sided p-values pass Holm's correction among that many two-sided tests."""
+    order, passed = np.argsort(chances), np.zeros(len(chances), dtype=bool)
+    levels = ONE_SIDED / (tests - np.arange(len(chances)))
+    passed[order] = np.logical_and.accumulate(chances[order] <= levels)
+    return passed
+
+
+def separated(field: Sequence[Evidence], challenger: int | None = None) -> np.ndarray:
     """A square mask of whether the method of the row is shown to beat that of the column."""
     if not field:
         return np.zeros((0, 0), dtype=bool)
     seeds = np.array([x.seeds for x in field])
     low, low_variance = np.array([mean_and_variance(x.low) for x in field]).T
     high, high_variance = np.array([mean_and_variance(x.high) for x in field]).T
-    gap = lead(low, high)
-    wins = gap > 0
-    i, j = np.nonzero(wins & (low_variance[:, None] + high_variance > 0))
+    gap, pairs = lead(low, high), tested(field, challenger)
+    wins = (gap > 0) & compared(len(field), challenger) & np.outer(seeds == 1, seeds == 1)
+    i, j = np.nonzero((gap > 0) & pairs)
     if len(i):
         from scipy.special import stdtr
 
-        a, b = low_variance[i] / seeds[i], high_variance[j] / seeds[j]
-        with np.errstate(invalid="ignore"):
-            chance = stdtr(_freedom(a, b, seeds[i], seeds[j]), -gap[i, j] / np.sqrt(a + b))
-        wins[i, j] = chance < _level(len(field))
+        m, n = seeds[i], seeds[j]
+        variance, freedom = _error_and_freedom(low_variance[i], high_variance[j], m, n)
+        # Seeds that all end alike say that scores take few values, so a t-test does not apply.
+        alike = variance <= (TIE * low[i]) ** 2
+        places = zip(i.tolist(), j.tolist(), strict=True)
+        variance += np.array([shared_variance(field[a], field[b]) for a, b in places])
+        with np.errstate(divide="ignore"):
+            chances = stdtr(freedom, -gap[i, j] / np.sqrt(variance))
+        chances = np.where(alike, np.maximum(chances, _coincidence(m, n)), chances)
+        wins[i, j] = _holm(chances, pairs.sum() // 2)
     return wins
 
 
@@ -102,47 +164,9 @@ def confidence(field: Sequence[Evidence]) -> float:
 
     It is a lower bound if each has one seed, and otherwise as approximate as the t-test.
     """
-    tested = any(x.seeds > 1 for x in field)
-    return max(0.0, round(1 - sum(x.risk for x in field) - (1 - CONFIDENCE) * tested, 12))
-
-
-def _rounded_up(count: float) -> int:
-    unit = 10 ** max(math.floor(math.log10(count)) - 1, 0)
-    return math.ceil(count / unit) * unit
-
-
-def to_settle(
-    pair: Sequence[Evidence], means: Sequence[float], runs: Sequence[float], methods: int
-) -> Need | None:
-    """Roughly what would separate a pair, or None if it is too close or a side is open.
-
-    It assumes that the `means` (the scores of the mean returns) and the spread over seeds stay as
-    they are, and that boxes shrink with the root of the `runs` that each policy gets.
-    """
-    from scipy.special import stdtrit
-
-    ahead, behind = (0, 1) if means[0] >= means[1] else (1, 0)
-    gap = float(lead(np.array([means[ahead]]), np.array([means[behind]]))[0, 0])
-    ends = mean_and_variance(pair[ahead].low), mean_and_variance(pair[behind].high)
-    widths = np.maximum([means[ahead] - ends[0][0], ends[1][0] - means[behind]], 0)
-    if not (0 < gap < math.inf and np.isfinite(widths).all()):
-        return None
-    noise, seeds = 0.0, None
-    if ends[0][1] + ends[1][1] > 0:
-        now = np.array([[pair[ahead].seeds], [pair[behind].seeds]])
-        counts = np.arange(1, _MOST_SEEDS + 1)
-        m, n = np.maximum(now, counts)
-        a, b = ends[0][1] / m, ends[1][1] / n
-        margins = -stdtrit(_freedom(a, b, m, n), _level(methods)) * np.sqrt(a + b)
-        # Runs cost less than trainings, so they may shrink the boxes to a quarter of the gap.
-        enough = margins < gap - min(widths.sum(), gap / 4)
-        if not enough.any():
-            return None
-        first = int(enough.argmax())
-        noise, seeds = margins[first], _rounded_up(counts[first]) if first else None
-    if widths.sum() + noise < gap:
-        return Need(None, seeds)
-    had = np.maximum([runs[ahead], runs[behind]], 1)
-    tried = np.geomspace(had.min(), max(_MOST_RUNS, had.max()), 1000)
-    enough = np.sqrt(np.minimum(had / tried[:, None], 1)) @ widths + noise < gap
-    return Need(_rounded_up(tried[enough.argmax()]), seeds) if enough.any() else None
+    singles, in_tests = [x for x in field if x.seeds == 1], tested(field).any(axis=1)
+    risk = sum(x.risk for x in singles) if len(singles) > 1 else 0.0
+    risk += sum(field[k].risk for k in np.flatnonzero(in_tests))
+    if in_tests.any():
+        risk += 1 - CONFIDENCE
+    return max(0.0, round(1 - risk, 12))

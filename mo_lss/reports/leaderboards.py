@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Collection, Sequence
+from functools import cache, partial
 from typing import Any
 
-from mo_lss.arguments import one_of
+from mo_lss.arguments import one_of, whole_number
 from mo_lss.errors import InputError
 from mo_lss.reports import overview_tables as overview
-from mo_lss.reports.aggregates import NORMALISED, grid
-from mo_lss.reports.as_csv import flat_table, plain_table
+from mo_lss.reports.aggregates import grid
+from mo_lss.reports.as_csv import flat_records, flat_table, plain_table
 from mo_lss.reports.as_html import page
 from mo_lss.reports.as_latex import latex
 from mo_lss.reports.as_markdown import markdown
 from mo_lss.reports.collecting import Results, collect
-from mo_lss.reports.measures import SCORES
+from mo_lss.reports.displayed import Leaderboard
+from mo_lss.reports.measures import NORMALISED, SCORES
+from mo_lss.reports.paper_table import paper_table
 from mo_lss.reports.ranks import leagues
 from mo_lss.reports.standings import Board, boards
 from mo_lss.reports.tables import Table
@@ -25,7 +28,12 @@ FORMATS = ("md", "csv", "tex", "html")
 TABLES = ("compact", "iqm", "improvement", "ranks", "targets", "pairs")
 
 _LONG_FORMATS = {"markdown": "md", "latex": "tex"}
-_SHORT = {"hv": "hypervolume", "eu": "expected_utility", "mul": "maximum_utility_loss"}
+_SHORT = {
+    "hv": "hypervolume",
+    "eu": "expected_utility",
+    "au": "achieved_utility",
+    "mul": "maximum_utility_loss",
+}
 
 
 def _name(what: str, given: Any, choices: Collection[str]) -> str:
@@ -49,21 +57,24 @@ def _names(what: str, given: Any, choices: Collection[str]) -> list[str] | None:
 def _tables(
     found: Sequence[Board],
     kinds: Sequence[str],
-    score: str | None,
+    scores: Sequence[str] | None,
     columns: Sequence[str] | None,
     transpose: bool,
+    floor: bool,
 ) -> list[Table]:
     names = titles(found)
     groups = leagues(found) if {"compact", "improvement", "ranks"} & set(kinds) else []
     shared = grid(found) if {"compact", "iqm"} & set(kinds) else None
     order = [entry.method for league in groups for entry in league.entries]
-    score = score or (NORMALISED if shared else found[0].ranked_by)
+    scores = scores or [NORMALISED if shared else found[0].ranked_by]
     makers = {
-        "compact": lambda: [overview.compact_table(names, score, order, shared, transpose)],
+        "compact": lambda: [
+            paper_table(names, scores, order, shared, transpose=transpose, floor=floor)
+        ],
         "iqm": lambda: [overview.iqm_table(shared, names)] if shared else [],
         "improvement": lambda: overview.improvement_table(found, groups),
         "ranks": lambda: [overview.ranks_table(league) for league in groups],
-        "targets": lambda: [scores_table(board, names[board], columns) for board in found],
+        "targets": lambda: [scores_table(board, names[board], columns, floor) for board in found],
         "pairs": lambda: pairs_table(names),
     }
     if not (made := [table for kind in kinds for table in makers[kind]()]):
@@ -79,14 +90,19 @@ def leaderboard(
     *,
     format: str = "md",
     reference: Any = None,
-    score: str | None = None,
+    score: str | Sequence[str] | None = None,
     tables: str | Sequence[str] | None = None,
     columns: str | Sequence[str] | None = None,
     transpose: bool = False,
     caption: str | None = None,
     label: str | None = None,
-) -> str:
+    floor: bool = False,
+    challenger: str | None = None,
+    training_steps: int | None = None,
+) -> Leaderboard:
     """The text of a leaderboard: a table for each target, and tables over all if there are several.
+
+    It is a string that a notebook shows as a table, and whose `to_frame()` gives a data frame.
 
     Args:
         results: A result, a result file, a folder (searched recursively), a list of those, or a
@@ -95,7 +111,7 @@ def leaderboard(
         reference: A file with the front to score against, if all results are for one target. By
             default it is the target's known front, else the exact solver's among the results, else
             the union of the certified results.
-        score: Gives the compact table of methods by targets for this score, such as
+        score: Gives the compact table of methods by targets for this score or these, such as
             `"hypervolume"`, `"normalised_hypervolume"` or `"expected_utility"`.
         tables: Which to give, of `"compact"`, `"iqm"`, `"improvement"`, `"ranks"`, `"targets"`
             and `"pairs"`.
@@ -104,24 +120,39 @@ def leaderboard(
         transpose: Gives the compact table with a row for each target.
         caption: Plain text in place of the title, if there is one table.
         label: LaTeX's label for the table; for several, what their labels start with.
+        floor: Adds to each estimate the least that is certified.
+        challenger: Compares only this method with each of the others, which finds more of its
+            leads. Name it before you see the scores.
+        training_steps: Takes each training's last checkpoint within this many steps, in place of
+            its very last.
     """
     format = _LONG_FORMATS.get(str(format).lower(), format)
     if format not in FORMATS:
         raise InputError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
-    score = None if score is None else _name("score", score, SCORES)
+    scores = _names("score", score, SCORES)
     chosen, kinds = _names("column", columns, COLUMNS), _names("table", tables, TABLES)
-    implied = ["compact"] * bool(score or transpose) + ["targets"] * bool(chosen)
+    implied = ["compact"] * bool(scores or transpose) + ["targets"] * bool(chosen)
     kinds = list(dict.fromkeys([*(kinds or ()), *implied]))
-    found = boards(collect(results), reference)
-    if format == "csv" and kinds in ([], ["targets"]):
-        return flat_table(found, chosen)
+    if training_steps is not None:
+        training_steps = whole_number("the training steps", training_steps, 0, 10**15)
+    found = boards(
+        collect(results), reference, training_steps=training_steps, challenger=challenger
+    )
     usual = TABLES[:-1] if len(found) > 1 else ["targets"]
-    made = _tables(found, kinds or usual, score, chosen, transpose)
+    records = cache(partial(flat_records, found, chosen))
+    make_tables = partial(_tables, found, kinds or usual, scores, chosen, transpose, floor)
+    if format == "csv" and kinds in ([], ["targets"]):
+        return Leaderboard.of(flat_table(records()), make_tables, records)
+    made = make_tables()
     if len(made) > 1 and (format == "csv" or caption is not None):
         what = "a CSV file holds" if format == "csv" else "a caption is for"
         raise InputError(f"{what} one table, not {len(made)}: choose it with --score or --tables")
     if caption is not None:
         made = [dataclasses.replace(made[0], title=str(caption))]
     if format == "tex":
-        return latex(made, label)
-    return plain_table(made[0]) if format == "csv" else {"md": markdown, "html": page}[format](made)
+        text = latex(made, label)
+    elif format == "csv":
+        text = plain_table(made[0])
+    else:
+        text = page(made) if format == "html" else markdown(made)
+    return Leaderboard.of(text, lambda: made, records)

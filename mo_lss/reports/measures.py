@@ -32,6 +32,7 @@ class Score(NamedTuple):
     monotone: bool = False
 
 
+NORMALISED = "normalised_hypervolume"
 SCORES = {
     "hypervolume": Score("HV", "hypervolume", 1, True),
     "normalised_hypervolume": Score(
@@ -45,15 +46,19 @@ SCORES = {
     "additive_epsilon": Score("additive ε", "amount by which the reference front is missed", -1),
     "convex_additive_epsilon": Score("convex additive ε", "additive ε of all mixtures", -1),
     "expected_utility": Score("EU", "expected utility", 1, True),
+    "achieved_utility": Score("AU", "achieved utility", 1, True),
     "igd": Score("IGD", "inverted generational distance", -1),
     "maximum_utility_loss": Score("MUL", "maximum utility loss", -1, True),
     "sparsity": Score("sparsity", "mean squared gap between neighbouring points", -1),
+    "cardinality": Score("cardinality", "size of the front of the means"),
     "points": Score("points", "size of the front"),
     "runs": Score("runs", "episodes that mo-lss simulated"),
     "steps": Score("steps", "environment steps that mo-lss simulated"),
     "training_steps": Score("training steps", "environment steps spent on training an agent"),
     "seconds": Score("seconds", "time that mo-lss took, which leaves out an agent's training"),
 }
+#: The scores that only the means have, and the corners of boxes do not.
+WITHOUT_CORNERS = ("achieved_utility", "cardinality")
 _COSTS = ("runs", "steps", "training_steps", "seconds")
 
 Values = dict[str, float | None]
@@ -100,6 +105,7 @@ class Scorer:
             volume = volumes.convex_hypervolume if self.convex else volumes.hypervolume
             self.full_volume = volume(reference.points, self.origin)
         self._of_front: dict[bytes, Values] = {}
+        self._of_points: dict[bytes, Values] = {}
         self._of_result: dict[int, Values] = {}
 
     def _scores(self, points: np.ndarray, result: Result | None = None) -> Values:
@@ -123,6 +129,25 @@ class Scorer:
             self._of_result[id(result)] = self._of_front[key]
         return self._of_result[id(result)]
 
+    def of_points(self, points: np.ndarray, result: Result) -> Values:
+        """The scores of a result's means or best corners. Costly volumes are left out."""
+        points = _front(points[np.isfinite(points).all(axis=1)])
+        if np.array_equal(points, achieved([result])):
+            return self._pessimistic(result)
+        if (key := points.tobytes()) not in self._of_points:
+            few = len(self.objectives) <= volumes.MAX_CONVEX_OBJECTIVES
+            origin = self.reference_point if few else None
+            found = scores(points, self.objectives, origin, self.reference, extended=True)
+            self._of_points[key] = found
+        return self._of_points[key]
+
+    def share(self, volume: float | None) -> float | None:
+        """A hypervolume as a share of the reference front's. Nothing passes an exact front."""
+        if volume is None or not self.full_volume or self.reference is None:
+            return None
+        share = volume / self.full_volume
+        return min(share, 1.0) if self.reference.kind == "exact" else share
+
     def at(self, corner: str, result: Result, name: str) -> float | None:
         """A score of the pessimistic corners, or a monotone one of the optimistic ones or means.
 
@@ -132,9 +157,10 @@ class Scorer:
             return None if result.guarantee == "none" else result.cost.get(name)
         if name == "points":
             return len(result.points)
-        if name == "normalised_hypervolume":
-            volume = self.at(corner, result, "hypervolume")
-            return volume / self.full_volume if self.full_volume and volume is not None else None
+        if name in WITHOUT_CORNERS:
+            return None
+        if name == NORMALISED:
+            return self.share(self.at(corner, result, "hypervolume"))
         if corner == "pessimistic":
             return self._pessimistic(result)[name]
         points = maximised(result, corner)
@@ -150,10 +176,3 @@ class Scorer:
             return utility.expected_utility(points)
         value = self._scores(_front(points))[name]
         return best if value is None else value
-
-    def is_estimate(self, result: Result) -> bool:
-        """Whether a result has too many points for an exact hypervolume."""
-        if self.origin is None or len(self.origin) <= 3:
-            return False
-        fronts = achieved([result]), _front(maximised(result, "optimistic"))
-        return any(volumes.is_estimate(points, self.origin) for points in fronts)

@@ -24,7 +24,7 @@ class Method:
 
     Attributes:
         label: The name, with the settings that tell it from others of that name.
-        standing: `"certified"`, `"asymptotic"` or `"uncertified"`.
+        standing: `"certified"`, `"declared"`, `"asymptotic"` or `"uncertified"`.
         name: The name alone.
     """
 

@@ -19,10 +19,11 @@ class Overall:
     Attributes:
         method: Which.
         targets: On how many it met another method.
-        rank: Its mean rank by each board's own order.
+        rank: Its mean rank by the scores of the pessimistic corners.
         best: Its mean rank if it wins every pair that is open.
         worst: Its mean rank if it loses them all.
         epsilon_rank: Its mean rank by convex ε₁, where that is defined.
+        plain_rank: Its mean rank by the estimates.
         firsts: On how many targets no rival has a better pessimistic score.
         unbeaten: On how many targets no rival is shown to be better.
     """
@@ -33,6 +34,7 @@ class Overall:
     best: float
     worst: float
     epsilon_rank: float | None
+    plain_rank: float
     firsts: int
     unbeaten: int
 
@@ -87,20 +89,21 @@ def _league(members: Sequence[Method], boards: Sequence[Board]) -> League:
     best = _mean_ranks(members, boards, lambda board: 1.0 * board.wins.T)
     worst = _mean_ranks(members, boards, lambda board: 1.0 - board.wins)
     by_epsilon = _mean_ranks(members, boards, _epsilon_losses)
+    plain = _mean_ranks(members, boards, lambda board: board.losses(board.ranked_by, "estimate"))
     outcomes = defaultdict(list)
     for board in boards:
-        first = board.ranks[board.field[0].method].place
+        first = min(its.place for its in board.ranks.values())
         for method, its in board.ranks.items():
             outcomes[method].append((its.place == first, its.best == 1))
     entries = []
     for k, method in enumerate(members):
         firsts, unbeaten = map(sum, zip(*outcomes[method], strict=True))
         ranks = rank[k], best[k], worst[k], None if np.isnan(by_epsilon[k]) else by_epsilon[k]
-        entries.append(Overall(method, len(outcomes[method]), *ranks, firsts, unbeaten))
+        entries.append(Overall(method, len(outcomes[method]), *ranks, plain[k], firsts, unbeaten))
     notes = _varying_settings(boards)
     if any(entry.targets < len(boards) for entry in entries):
         notes.append("Some methods miss targets: each pair is compared on the targets it shares.")
-    return League(sorted(entries, key=lambda entry: entry.rank), len(boards), notes)
+    return League(sorted(entries, key=lambda entry: entry.plain_rank), len(boards), notes)
 
 
 def leagues(boards: Sequence[Board]) -> list[League]:

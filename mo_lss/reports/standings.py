@@ -12,15 +12,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mo_lss.errors import InputError
+from mo_lss.fronts import volumes
+from mo_lss.fronts.dominance import nondominated
+from mo_lss.reports.checkpoints import Chosen, chosen_checkpoints, steps_of
+from mo_lss.reports.estimates import PARTS, Estimator
 from mo_lss.reports.evidence import (
+    ONE_SIDED,
     Evidence,
-    Need,
+    compared,
     half_width,
     mean_and_variance,
     separated,
-    to_settle,
+    tested,
 )
-from mo_lss.reports.measures import SCORES, Scorer, achieved
+from mo_lss.reports.forecasts import Need, Side, to_settle
+from mo_lss.reports.held_out import Noise, values_of
+from mo_lss.reports.measures import NORMALISED, SCORES, Scorer, achieved
 from mo_lss.reports.methods import Method, by_method, by_seed, canonical
 from mo_lss.reports.problems import (
     check_one_problem,
@@ -34,8 +42,8 @@ from mo_lss.results.scoring import beats
 from mo_lss.solver.references import Reference
 from mo_lss.statistics.aggregates import lead
 
-#: An estimated hypervolume may err either way, so its ends move apart by this share in comparisons.
-_ESTIMATE_ERROR = 0.01
+#: The guarantees of the results that are ranked.
+_RANKED = ("exact", "sound", "declared")
 
 
 class Estimate(NamedTuple):
@@ -56,12 +64,18 @@ def estimate(values: np.ndarray) -> Estimate | None:
 
 @dataclass(eq=False)
 class Row:
-    """One method on one problem. Scores are worked out when they are first asked for."""
+    """One method on one problem. Scores are worked out when they are first asked for.
+
+    A score has the `PARTS` that tables show and compare. The `scorer` adds those of the boxes'
+    `"pessimistic"` and `"optimistic"` corners, which are columns of the CSV.
+    """
 
     method: Method
     results: list[Result]
     scorer: Scorer
+    estimator: Estimator
     _values: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
+    _evidence: dict[str, Evidence] = field(default_factory=dict)
 
     @cached_property
     def seeds(self) -> list[list[Result]]:
@@ -70,22 +84,30 @@ class Row:
 
     @property
     def competes(self) -> bool:
-        """Whether it is ranked: its numbers are certified, and it is not the exact solver's."""
-        return self.method.standing == "certified" and not is_solved(self.results[0])
+        """Whether it is ranked: its numbers have bounds, and it is not the exact solver's."""
+        return self.results[0].guarantee in _RANKED and not is_solved(self.results[0])
 
     def _per_seed(self, measure: Callable[[Result], float | None]) -> np.ndarray:
         values = ([math.nan if x is None else x for x in map(measure, s)] for s in self.seeds)
         return np.array([sum(some) / len(some) for some in values])
 
-    def values(self, name: str, corner: str = "pessimistic") -> np.ndarray:
+    def values(self, name: str, part: str = "pessimistic") -> np.ndarray:
         """A score for each seed, NaN where it is undefined."""
-        if (name, corner) not in self._values:
-            self._values[name, corner] = self._per_seed(lambda r: self.scorer.at(corner, r, name))
-        return self._values[name, corner]
+        if (name, part) not in self._values:
+            source = self.estimator if part in PARTS else self.scorer
+            self._values[name, part] = self._per_seed(lambda r: source.at(part, r, name))
+        return self._values[name, part]
 
-    def score(self, name: str) -> Estimate | None:
-        """The pessimistic score over seeds. It is None if it is undefined for any."""
-        return estimate(self.values(name))
+    def score(self, name: str, part: str = "pessimistic") -> Estimate | None:
+        """A score over seeds. It is None if it is undefined for any."""
+        return estimate(self.values(name, part))
+
+    def ends(self, name: str) -> tuple[float, float] | None:
+        """The means over seeds of the certified lower and upper end, if the score has such."""
+        floor, ceiling = self.score(name, "floor"), self.score(name, "ceiling")
+        if floor is None or ceiling is None:
+            return None
+        return min(floor.mean, ceiling.mean), max(floor.mean, ceiling.mean)
 
     def optimistic(self, name: str) -> float | None:
         """The mean optimistic score, if the row has boxes and they bound that score."""
@@ -94,19 +116,19 @@ class Row:
         found = self.score(name) and estimate(self.values(name, "optimistic"))
         return found.mean if found else None
 
-    def merits(self, name: str, corner: str = "pessimistic") -> np.ndarray:
+    def merits(self, name: str, part: str = "pessimistic") -> np.ndarray:
         """A score for each seed such that more is better, and undefined is worst."""
-        values = SCORES[name].better * self.values(name, corner)
+        values = SCORES[name].better * self.values(name, part)
         return np.where(np.isnan(values), -np.inf, values)
 
-    def merit(self, name: str, corner: str = "pessimistic") -> float:
+    def merit(self, name: str, part: str = "pessimistic") -> float:
         """The mean of the `merits`."""
-        return mean_and_variance(self.merits(name, corner))[0]
+        return mean_and_variance(self.merits(name, part))[0]
 
     @cached_property
     def is_estimate(self) -> bool:
         """Whether a hypervolume is not exact."""
-        return any(map(self.scorer.is_estimate, self.results))
+        return any(map(self.estimator.is_sampled, self.results))
 
     @cached_property
     def is_beyond(self) -> bool:
@@ -117,22 +139,45 @@ class Row:
         return beats(achieved(self.results), reference)
 
     @property
-    def risk(self) -> float:
-        """The probability of a wrong box that no test over the seeds would allow for.
+    def shares_episodes(self) -> bool:
+        """Whether its trainings were evaluated with one seed, whose luck their spread hides."""
+        noisy = [[r for r in seed if r.guarantee != "exact"] for seed in self.seeds]
+        drawn = [s for seed in noisy for s in {canonical(r.method.get("seed")) for r in seed}]
+        return len(set(drawn)) < len(drawn)
 
-        Seeds with their own evaluation runs show that noise in their spread. Shared runs do not.
-        """
-        alphas = [result.alpha * (result.guarantee != "exact") for result in self.results]
-        if len(self.seeds) == 1:
-            return sum(alphas)
-        drawn = [s for seed in self.seeds for s in {r.method.get("seed") for r in seed}]
-        return max(alphas) if len(set(drawn)) < len(drawn) else 0.0
+    def _shared_noise(self, name: str) -> Noise | None:
+        """That of the mean over seeds, if all the results' episodes show theirs."""
+        seeds, effects = [], []
+        for seed in self.seeds:
+            for result in seed:
+                if (noise := self.estimator.noise(result, name)) is None:
+                    return None
+                seeds.append(noise.seeds)
+                effects.append(noise.effects / len(seed) / len(self.seeds))
+        return Noise(np.concatenate(seeds), np.concatenate(effects))
 
     def evidence(self, name: str) -> Evidence:
-        """Both ends of a monotone score."""
-        slack = _ESTIMATE_ERROR * ("hypervolume" in name and self.is_estimate)
-        low, high = self.merits(name), self.merits(name, "optimistic")
-        return Evidence(low * (1 - slack), np.maximum(low, high) * (1 + slack), self.risk)
+        """What is known of a monotone score. A share is compared as the hypervolume itself."""
+        name = "hypervolume" if name == NORMALISED else name
+        if name not in self._evidence:
+            alphas = [result.alpha * (result.guarantee != "exact") for result in self.results]
+            parts, risk, shared = ("cautious", "generous"), 0.0, None
+            if len(self.seeds) == 1:
+                parts, risk = ("floor", "ceiling"), sum(alphas)
+            elif self.shares_episodes and (shared := self._shared_noise(name)) is None:
+                parts, risk = ("floor", "ceiling"), max(alphas)
+            low, high = (self.merits(name, part) for part in parts)
+            self._evidence[name] = Evidence(low, np.maximum(low, high), risk, shared)
+        return self._evidence[name]
+
+    def side(self, name: str, *, ahead: bool) -> Side:
+        """What a forecast needs to know of the method, as the leader of a pair or as its rival."""
+        evidence, share = self.evidence(name), 1.0
+        if len(self.seeds) == 1:
+            corner = "pessimistic" if ahead else "optimistic"
+            share = fmean(self.estimator.root_share(r, name, corner) for r in self.results)
+        ends = evidence.low if ahead else evidence.high
+        return Side(self.merit(name, "estimate"), ends, self.runs, share)
 
     @property
     def runs(self) -> float:
@@ -161,11 +206,21 @@ class Rank(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """One problem's rows: first those that compete, best first by the score `ranked_by`."""
+    """One problem's rows: first those that compete, best first by the estimate of `ranked_by`.
+
+    Attributes:
+        checkpoints: What was chosen of each method's results, and what was left out.
+        training_steps: The most that a checkpoint may have.
+        challenger: The place in the field of the only method that the others are compared with.
+    """
 
     rows: list[Row]
     scorer: Scorer
+    estimator: Estimator
     ranked_by: str
+    checkpoints: dict[Method, Chosen]
+    training_steps: int | None
+    challenger: int | None
 
     @property
     def sample(self) -> Result:
@@ -189,11 +244,11 @@ class Board:
     @cached_property
     def wins(self) -> np.ndarray:
         """A mask over the field, of whether the row's method is shown to beat the column's."""
-        return separated(self.evidence())
+        return separated(self.evidence(), self.challenger)
 
-    def losses(self, name: str) -> np.ndarray:
+    def losses(self, name: str, part: str = "pessimistic") -> np.ndarray:
         """Over the field: 1 where the column's mean score is better than the row's, ½ for a tie."""
-        merits = np.array([row.merit(name) for row in self.field])
+        merits = np.array([row.merit(name, part) for row in self.field])
         return (1 - np.sign(lead(merits, merits))) / 2
 
     @cached_property
@@ -205,37 +260,92 @@ class Board:
         return dict(zip((row.method for row in self.field), ranks, strict=True))
 
     def open_pairs(self) -> np.ndarray:
-        """The places in the field of the pairs that are not separated, neighbours first."""
-        i, j = np.nonzero(np.triu(~(self.wins | self.wins.T), 1))
+        """The places in the field of the pairs that are compared in vain, neighbours first."""
+        pairs = compared(len(self.field), self.challenger)
+        i, j = np.nonzero(np.triu(pairs & ~(self.wins | self.wins.T), 1))
         return np.c_[i, j][np.argsort(j - i, kind="stable")]
+
+    @cached_property
+    def _level(self) -> float:
+        """That of the first test under Holm's correction."""
+        return ONE_SIDED / max(tested(self.evidence(), self.challenger).sum() // 2, 1)
 
     def need(self, pair: Sequence[Row]) -> Need | None:
         """What would settle an open pair."""
-        evidence = [row.evidence(self.ranked_by) for row in pair]
-        means = [row.merit(self.ranked_by, "mean") for row in pair]
-        return to_settle(evidence, means, [row.runs for row in pair], len(self.field))
+        name = self.ranked_by
+        behind, ahead = sorted(pair, key=lambda row: row.merit(name, "estimate"))
+        return to_settle(ahead.side(name, ahead=True), behind.side(name, ahead=False), self._level)
 
 
-def _best_known(results: Sequence[Result]) -> Reference | None:
-    certified = [result for result in results if result.guarantee in ("exact", "sound")]
-    if not certified or len(points := achieved(certified)) == 0:
+def _best_known(results: Sequence[Result], corner: str) -> Reference | None:
+    """The union of the ranked results' pessimistic corners, or of their means."""
+    ranked = [values_of(result, corner) for result in results if result.guarantee in _RANKED]
+    if not ranked:
         return None
-    return Reference(points, "best known", "the union of the certified results here")
+    points = np.vstack(ranked)
+    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+    if len(points) == 0:
+        return None
+    source = "the union of the certified results here"
+    return Reference(points[nondominated(points)], "best known", source)
 
 
-def _board(methods: dict[Method, list[Result]], given: Any) -> Board:
+def _scorers(results: Sequence[Result], given: Any) -> tuple[Scorer, Scorer]:
+    """For corners and for estimates. Without a fixed front, each is measured against its kind."""
+    objectives, origin = objectives_of(results[0]), results[0].reference_point
+    if fixed := fixed_reference(results, given):
+        scorer = Scorer(objectives, origin, fixed, is_known=given is None)
+        return scorer, scorer
+    corners, means = _best_known(results, "pessimistic"), _best_known(results, "mean")
+    scorer = Scorer(objectives, origin, corners, is_known=False)
+    if corners and means and np.array_equal(corners.points, means.points):
+        return scorer, scorer
+    return scorer, Scorer(objectives, origin, means, is_known=False)
+
+
+def _place_of(challenger: str | None, rows: Sequence[Row]) -> int | None:
+    """The challenger's place among the rows that compete, by its label or else by its name."""
+    methods = [row.method for row in rows if row.competes]
+    places = [k for k, method in enumerate(methods) if challenger == method.marked]
+    places = places or [k for k, x in enumerate(methods) if challenger in (x.label, x.name)]
+    if len(places) > 1:
+        labels = "; ".join(methods[k].marked for k in places)
+        raise InputError(f"the challenger {challenger!r} is several rows, so name one of: {labels}")
+    return places[0] if places else None
+
+
+def _board(
+    checkpoints: dict[Method, Chosen],
+    given: Any,
+    training_steps: int | None,
+    challenger: str | None,
+) -> Board:
+    methods = {method: x.results for method, x in sorted(checkpoints.items()) if x.results}
     results = [result for group in methods.values() for result in group]
-    fixed, origin = fixed_reference(results, given), results[0].reference_point
-    is_known = given is None and fixed is not None
-    scorer = Scorer(objectives_of(results[0]), origin, fixed or _best_known(results), is_known)
-    by = "expected_utility" if origin is None else "hypervolume"
-    rows = [Row(method, group, scorer) for method, group in sorted(methods.items())]
-    rows.sort(key=lambda r: (not r.competes, r.method.standing != "certified", -r.merit(by)))
-    return Board(rows, scorer, by)
+    scorer, of_means = _scorers(results, given)
+    estimator = Estimator(of_means, results)
+    has_volume = scorer.origin is not None and len(scorer.origin) <= volumes.MAX_OBJECTIVES
+    by = "hypervolume" if has_volume else "expected_utility"
+
+    def order(row: Row) -> tuple[bool, bool, float]:
+        return not row.competes, row.results[0].guarantee not in _RANKED, -row.merit(by, "estimate")
+
+    rows = sorted((Row(m, group, scorer, estimator) for m, group in methods.items()), key=order)
+    return Board(
+        rows, scorer, estimator, by, checkpoints, training_steps, _place_of(challenger, rows)
+    )
 
 
-def boards(results: Sequence[Result], reference: Any = None) -> list[Board]:
-    """A board for each problem and reference point, scored against `reference` if one is given."""
+def boards(
+    results: Sequence[Result],
+    reference: Any = None,
+    *,
+    training_steps: int | None = None,
+    challenger: str | None = None,
+) -> list[Board]:
+    """A board for each problem and reference point. The arguments are those of `leaderboard`."""
+    if training_steps is not None and all(steps_of(result) is None for result in results):
+        raise InputError("no result says its training steps: certify with --training-steps N")
     if reference is not None:
         check_one_problem(results, "a reference front is for results of one target")
     groups: dict[object, list[Result]] = {}
@@ -247,4 +357,20 @@ def boards(results: Sequence[Result], reference: Any = None) -> list[Board]:
         return [re.sub("[0-9]+", lambda digits: digits[0].zfill(12), x) for x in (name, str(key))]
 
     ordered = [groups[key] for key in sorted(groups, key=natural)]
-    return [_board(methods, reference) for methods in by_method(ordered)]
+    found = []
+    for methods in by_method(ordered):
+        checkpoints = {m: chosen_checkpoints(group, training_steps) for m, group in methods.items()}
+        if not any(chosen.results for chosen in checkpoints.values()):
+            every = [result for group in methods.values() for result in group]
+            raise InputError(
+                f"{every[0].target['name']} has no checkpoint within {training_steps:,} training "
+                f"steps: its first is at {min(steps_of(result) or 0 for result in every):,.0f}"
+            )
+        found.append(_board(checkpoints, reference, training_steps, challenger))
+    if challenger is not None and all(board.challenger is None for board in found):
+        ranked = sorted({row.method.label for board in found for row in board.field})
+        raise InputError(
+            f"the challenger {challenger!r} is none of the ranked methods: "
+            f"{'; '.join(ranked[:20]) or 'there are none'}"
+        )
+    return found

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal
 
-from mo_lss.reports.aggregates import NORMALISED, Grid
-from mo_lss.reports.digits import interval, number
+from mo_lss.reports.aggregates import Grid
+from mo_lss.reports.digits import Scale, number
 from mo_lss.reports.evidence import CONFIDENCE
-from mo_lss.reports.measures import SCORES
+from mo_lss.reports.measures import SCORES, WITHOUT_CORNERS
 from mo_lss.reports.standings import Board, Row
+
+Numbers = dict[str, float | None]
 
 UNDEFINED = "–"
 #: The scores that are shown with both ends unless another is asked for.
-BOUNDED = ("hypervolume", "normalised_hypervolume", "expected_utility")
+BOUNDED = ("hypervolume", "normalised_hypervolume", "expected_utility", "achieved_utility")
 
+_ESTIMATE = "A score is an estimate, from the policies' mean returns."
 _ENDS = (
-    "[a, b]: the true score of the reported policies lies between a pessimistic and an optimistic "
-    "one, from the ends of their confidence intervals (noise of evaluation). A single number is "
-    "the pessimistic score."
+    "In parentheses: what is certified of the true score, as a mean over seeds (noise of "
+    "evaluation)."
 )
 _SPREAD = f"±: the {CONFIDENCE:.0%} t interval of the mean over seeds (noise of training)."
-BETTER = "A method counts as better only if its pessimistic score beats the other's optimistic one."
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,8 @@ class Cell:
         spread: What follows a ±.
         detail: A remark in smaller type.
         bold: Whether it stands out.
-        numbers: Further values for CSV, by what they add to the column's name.
+        numbers: Gives further values for CSV, by what they add to the column's name. That under ""
+            takes the place of `value` there.
     """
 
     text: str
@@ -42,7 +47,7 @@ class Cell:
     spread: str = ""
     detail: str = ""
     bold: bool = False
-    numbers: Mapping[str, float | None] = field(default_factory=dict)
+    numbers: Callable[[], Numbers] = dict
 
     def __str__(self) -> str:
         return f"{self.text} ± {self.spread}" if self.spread else self.text
@@ -50,14 +55,27 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """A heading. `better` is 1 where more is better, −1 where less is, and otherwise 0."""
+    """A heading.
+
+    Attributes:
+        better: 1 where more is better, −1 where less is, and otherwise 0.
+        unit: The power of ten that the entries are multiples of.
+        group: A heading above it, which its neighbours may share.
+    """
 
     title: str
     numeric: bool = True
     better: int = 0
+    unit: str = ""
+    group: str = ""
+
+    @property
+    def arrow(self) -> str:
+        """What follows the title to say which way is better."""
+        return {1: " ↑", -1: " ↓", 0: ""}[self.better]
 
     def __str__(self) -> str:
-        return self.title + {1: " ↑", -1: " ↓", 0: ""}[self.better]
+        return self.title + self.arrow + (f" ({self.unit})" if self.unit else "")
 
 
 @dataclass(frozen=True)
@@ -67,7 +85,7 @@ class Table:
     Attributes:
         name: Unique in a leaderboard, for LaTeX's label.
         title: Its heading.
-        caption: What it shows.
+        caption: What it shows, in a line or two.
         columns: The headings.
         rows: The entries.
         notes: Sentences that go below it.
@@ -90,29 +108,67 @@ def whole(value: int) -> Cell:
     return Cell(str(value), value)
 
 
-def score_cell(row: Row, name: str, both_ends: bool) -> Cell:
-    """A row's score, with its optimistic end if that is wanted and there is one."""
-    found = row.score(name)
+def certified_numbers(row: Row, name: str) -> Numbers:
+    """A score's `estimate`, `low` and `high` for CSV. An end that nothing bounds is left empty."""
+    found, ends = row.score(name, "estimate"), row.ends(name) or (math.inf, math.inf)
+    low, high = (x if math.isfinite(x) else None for x in ends)
+    return {"estimate": found and found.mean, "low": low, "high": high}
+
+
+def _numbers(row: Row, name: str) -> Numbers:
+    if name in WITHOUT_CORNERS:
+        return certified_numbers(row, name)
+    corners = row.score(name)
+    numbers = {"": corners and corners.mean, "optimistic": row.optimistic(name)}
+    return numbers | {"ci95": corners and corners.half_width} | certified_numbers(row, name)
+
+
+def _count_cell(row: Row, name: str) -> Cell:
+    found = row.score(name, "estimate")
     if found is None:
         return Cell(UNDEFINED)
+    is_whole = name != "seconds" and float(found.mean).is_integer() and found.mean < 1e7
+    return Cell(f"{found.mean:.0f}" if is_whole else number(found.mean, 3), found.mean)
+
+
+def _certified(row: Row, name: str, scale: Scale, shown: str) -> str:
+    ends = None if shown == "none" else row.ends(name)
+    if ends is None:
+        return ""
+    if shown == "both":
+        return "" if ends[0] == ends[1] else scale.between(*ends)
+    if SCORES[name].better > 0:
+        return f"≥ {scale.text(ends[0], math.floor)}"
+    return f"≤ {scale.text(ends[1], math.ceil)}"
+
+
+def score_cells(
+    rows: Sequence[Row], name: str, ends: Literal["none", "floor", "both"]
+) -> tuple[str, list[Cell]]:
+    """A column's power of ten, and each row's estimate with those certified `ends`."""
     if SCORES[name].better == 0:
-        is_whole = name != "seconds" and float(found.mean).is_integer() and found.mean < 1e7
-        return Cell(f"{found.mean:.0f}" if is_whole else number(found.mean, 3), found.mean)
-    optimistic = row.optimistic(name) if both_ends else None
-    low, high = sorted([found.mean, found.mean if optimistic is None else optimistic])
-    digits = 5 if name in ("hypervolume", "convex_hypervolume") else 4
-    text, spread = interval(low, high, found.half_width, digits, share=name == NORMALISED)
-    return Cell(
-        text, found.mean, spread, numbers={"optimistic": optimistic, "ci95": found.half_width}
-    )
+        return "", [_count_cell(row, name) for row in rows]
+    scores = [row.score(name, "estimate") for row in rows]
+    defined = [score for score in scores if score is not None]
+    scale = Scale.of([x.mean for x in defined], [x.half_width or 0 for x in defined])
+    cells = []
+    for row, score in zip(rows, scores, strict=True):
+        if score is None:
+            cells.append(Cell(UNDEFINED))
+            continue
+        spread = "" if score.half_width is None else scale.spread(score.half_width)
+        detail = _certified(row, name, scale, ends)
+        numbers = partial(_numbers, row, name)
+        cells.append(Cell(scale.text(score.mean), score.mean, spread, detail, numbers=numbers))
+    return scale.unit, cells
 
 
 def notation(rows: Sequence[Sequence[Cell]]) -> list[str]:
-    """The sentences that explain the brackets and the ± in these rows."""
+    """The sentences that explain the scores in these rows."""
     cells = [cell for row in rows for cell in row if cell.value is not None]
-    ends = _ENDS if any("[" in cell.text for cell in cells) else ""
+    ends = _ENDS if any(cell.detail for cell in cells) else ""
     spread = _SPREAD if any(cell.spread for cell in cells) else ""
-    return [sentence for sentence in (ends, spread) if sentence]
+    return [sentence for sentence in (_ESTIMATE, spread, ends) if sentence]
 
 
 def key_of(tables: Sequence[Table]) -> str:

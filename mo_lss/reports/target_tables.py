@@ -8,20 +8,20 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from mo_lss.reports.digits import percent
-from mo_lss.reports.evidence import Need, confidence
+from mo_lss.reports.evidence import compared, confidence
+from mo_lss.reports.forecasts import Need
 from mo_lss.reports.measures import SCORES
 from mo_lss.reports.notes import clipped_share, clipped_text, confidence_note, settling, warnings_of
 from mo_lss.reports.problems import conditions_of, objectives_text, spec_of
 from mo_lss.reports.standings import Board, Row
 from mo_lss.reports.tables import (
-    BETTER,
     BOUNDED,
     UNDEFINED,
     Cell,
     Column,
     Table,
     notation,
-    score_cell,
+    score_cells,
     whole,
 )
 
@@ -32,6 +32,7 @@ _NAMED_PAIRS, _PAIRED_METHODS = 5, 50
 #: A column is left out if its values equal those of one of these.
 _KIN = {
     "normalised_hypervolume": ["hypervolume"],
+    "points": ["cardinality"],
     "convex_hypervolume": ["hypervolume"],
     "convex_epsilon": ["epsilon"],
     "epsilon_1": ["epsilon"],
@@ -56,7 +57,7 @@ def guarantee_text(row: Row) -> str:
 
 def alpha_of(row: Row) -> float | None:
     """The α of each of the row's results, if they rest on one."""
-    statistical = any(result.guarantee in ("sound", "asymptotic") for result in row.results)
+    statistical = any(result.guarantee not in ("exact", "none") for result in row.results)
     return row.results[0].alpha if statistical else None
 
 
@@ -99,23 +100,23 @@ def setting_text(board: Board) -> str:
     return ", ".join([*parts, f"reference point {point_text(board)}"])
 
 
-def _caption(board: Board) -> str:
-    setting, reference = setting_text(board), board.reference
+def _description(board: Board) -> str:
+    scorer = board.estimator.scorer
+    setting, reference = setting_text(board), scorer.reference
     parts = [setting[0].upper() + setting[1:], f"Objectives: {objectives_text(board.sample)}"]
-    parts.append(f"Ranked by {SCORES[board.ranked_by].meaning}")
     if reference is None:
         parts.append("No reference front: none is known, and no result here is certified")
     else:
         vertices = "; convex vertices only" if reference.convex else ""
         parts.append(f"Reference front: {reference.kind} ({reference.source}{vertices})")
-    if volume := board.scorer.full_volume:
-        parts[-1] += f", whose {'convex ' * board.scorer.convex}HV is {volume:.6g}"
+    if volume := scorer.full_volume:
+        parts[-1] += f", whose {'convex ' * scorer.convex}HV is {volume:.6g}"
     return ". ".join(parts) + "."
 
 
 def _cell(board: Board, row: Row, name: str) -> Cell:
     if name == "rank" and (rank := board.ranks.get(row.method)):
-        return Cell("–".join(map(str, sorted({rank.best, rank.worst}))), rank.place)
+        return Cell("–".join(map(str, sorted({rank.best, rank.worst}))), board.rows.index(row) + 1)
     if name == "guarantee":
         alpha = alpha_of(row)
         return Cell(guarantee_text(row) + ("" if alpha is None else f", α = {alpha:g}"))
@@ -123,13 +124,17 @@ def _cell(board: Board, row: Row, name: str) -> Cell:
         return whole(len(row.seeds))
     if name == "clipped" and (share := clipped_share(row.results)):
         return Cell(clipped_text(row.results), share[0])
-    return score_cell(row, name, name in BOUNDED) if name in SCORES else Cell(UNDEFINED)
+    return Cell(UNDEFINED)
 
 
-def _heading(name: str) -> Column:
-    if name in SCORES:
-        return Column(SCORES[name].heading, True, SCORES[name].better)
-    return Column(name, name != "guarantee")
+def _column(board: Board, name: str, floor: bool) -> tuple[Column, list[Cell]]:
+    if name not in SCORES:
+        return Column(name, name != "guarantee"), [_cell(board, row, name) for row in board.rows]
+    if floor:
+        unit, cells = score_cells(board.rows, name, "floor")
+    else:
+        unit, cells = score_cells(board.rows, name, "both" if name in BOUNDED else "none")
+    return Column(SCORES[name].heading, True, SCORES[name].better, unit), cells
 
 
 def _without_repeats(cells: dict[str, list[Cell]]) -> tuple[list[str], list[str]]:
@@ -164,52 +169,54 @@ def _open_pairs(board: Board) -> list[str]:
     return [f"{lead} {'. '.join(notes)}."] if notes else []
 
 
-def scores_table(board: Board, title: str, chosen: Sequence[str] | None) -> Table:
+def scores_table(board: Board, title: str, chosen: Sequence[str] | None, floor: bool) -> Table:
     """A row for each method, with the `chosen` columns or else all that add something."""
-    cells = {name: [_cell(board, row, name) for row in board.rows] for name in chosen or COLUMNS}
-    names, notes = (list(cells), []) if chosen else _without_repeats(cells)
+    headings, cells = {}, {}
+    for name in [*(chosen or COLUMNS), "clipped"]:
+        headings[name], cells[name] = _column(board, name, floor)
+    names, notes = (list(chosen), []) if chosen else _without_repeats(cells)
     if "clipped" not in names and any(clipped_share(row.results) for row in board.rows):
         names.append("clipped")
-        cells["clipped"] = [_cell(board, row, "clipped") for row in board.rows]
     if "additive_epsilon" in names:
         notes.append("Where an objective has values of both signs, only the additive ε is defined.")
     if "rank" in names:
-        notes = [*confidence_note([board.evidence()]), *_open_pairs(board), *notes]
+        notes = [*confidence_note([board]), *_open_pairs(board), *notes]
     rows = [
         [Cell(row.method.marked), *(cells[name][k] for name in names)]
         for k, row in enumerate(board.rows)
     ]
-    columns = [Column("method", False), *map(_heading, names)]
-    key = [f"{_heading(name).title}: {_MEANINGS[name]}." for name in names if name in _MEANINGS]
-    key = [*notation(rows), *[BETTER] * ("rank" in names), *key]
+    columns = [Column("method", False), *(headings[name] for name in names)]
+    key = [f"{headings[name].title}: {_MEANINGS[name]}." for name in names if name in _MEANINGS]
+    key = [*notation(rows), *key]
     key += [f"↑: more is better. ↓: less is better. {UNDEFINED}: undefined."]
-    caption = _caption(board)
-    return Table(title, title, caption, columns, rows, [*warnings_of(board), *notes], key, board)
+    caption = f"Ranked by {SCORES[board.ranked_by].meaning}."
+    notes = [_description(board), *warnings_of(board), *notes]
+    return Table(title, title, caption, columns, rows, notes, key, board)
 
 
 def pairs_table(names: dict[Board, str]) -> list[Table]:
     """A row for each pair of certified methods on each target, if there is any."""
     rows = []
     for board, title in names.items():
-        evidence = board.evidence()
+        evidence, pairs = board.evidence(), compared(len(board.field), board.challenger)
         for i, j in combinations(range(min(len(board.field), _PAIRED_METHODS)), 2):
+            if not pairs[i, j]:
+                continue
             pair = board.field[i], board.field[j]
-            cells = [Cell(title), *(Cell(row.method.label) for row in pair)]
-            need, level = Need(), Cell(UNDEFINED)
-            if board.wins[i, j]:
+            pair = pair[::-1] if board.wins[j, i] else pair
+            cells = [Cell(title), *(Cell(row.method.marked) for row in pair)]
+            need, level, is_settled = Need(), Cell(UNDEFINED), board.wins[i, j] or board.wins[j, i]
+            if is_settled:
                 sure = confidence([evidence[i], evidence[j]])
                 level = Cell(percent(sure, math.floor), sure)
             else:
                 need = board.need(pair) or need
-            cells += [Cell("better" if board.wins[i, j] else "open"), level]
+            cells += [Cell("better" if is_settled else "open"), level]
             rows.append(cells + [whole(x) if x else Cell(UNDEFINED) for x in need])
     columns = [Column(x, False) for x in ("target", "method", "rival", "verdict")]
     columns += [Column(x) for x in ("confidence", "runs to settle", "seeds to settle")]
-    caption = (
-        f"{BETTER} The confidence is that of one verdict. An open pair might be settled with about "
-        f"that many runs of each policy and seeds of each method, if the means stay the same."
-    )
-    notes = confidence_note([board.evidence() for board in names])
+    caption = "Each verdict's confidence, or roughly the runs and seeds that would settle it."
+    notes = confidence_note(list(names))
     if any(len(board.field) > _PAIRED_METHODS for board in names):
         notes.append(f"Only the first {_PAIRED_METHODS} methods on a target are listed.")
     return [Table("pairs", "Pairs of methods", caption, columns, rows, notes)] if rows else []

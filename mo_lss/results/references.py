@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import InputError
+from mo_lss.files import PathLike
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.readers.checks import Fault, out_of_bounds, out_of_order
 from mo_lss.readers.files import Stored, load
@@ -71,9 +72,9 @@ def _remedy(fault: Fault, objectives: Sequence[Objective]) -> str:
     return ", and ".join(steps)
 
 
-def _rows(
+def _fronts(
     source: Any, objectives: Sequence[Objective], target: Record | None, *, claimed: bool
-) -> np.ndarray:
+) -> list[Front]:
     """All the points in a source, in its order. A claim may be impossible, unless by a slip."""
     try:
         fronts = read_fronts(source, objectives, runs_by="none")
@@ -88,12 +89,30 @@ def _rows(
         fault = fault_of(front, front.values, objectives, target)
         if fault and (fault.repair or not claimed):
             raise InputError(f"{fault.message}: {_remedy(fault, objectives)}")
-    return np.vstack([front.values for front in fronts])
+    return fronts
 
 
-def read_claims(source: Any, objectives: Sequence[Objective], target: Record) -> np.ndarray:
-    """The values claimed for policies, a row each in the source's order and in their own units."""
-    return _rows(source, objectives, target, claimed=True)
+def read_claims(
+    path: PathLike, objectives: Sequence[Objective], target: Record, labels: Collection[str]
+) -> tuple[np.ndarray, list[str] | None]:
+    """The values claimed for policies, a row each in their own units, and the file's names for them.
+
+    Those are in a column of policies, or are the keys of JSON that has some of the `labels`.
+    """
+    source: Any = path if os.path.isdir(path) else load(path)  # noqa: PTH112
+    content, names = getattr(source, "content", None), None
+    if isinstance(content, dict) and not content.keys().isdisjoint(labels):
+        if content.keys() == {objective.name for objective in objectives}:
+            raise InputError(f"the keys of {path} name both policies and objectives: give a CSV file")
+        claims = {name: claim for name, claim in content.items() if claim is not None}
+        source, names = Stored(path, list(claims.values())), list(claims)
+    fronts = _fronts(source, objectives, target, claimed=True)
+    rows = np.vstack([front.values for front in fronts])
+    if names is None:
+        return rows, [name for front in fronts for name in front.policies or ()] or None
+    if len(names) != len(rows):
+        raise InputError(f"{path} must have {len(objectives)} numbers under each policy's label")
+    return rows, names
 
 
 def _check_directions(directions: Any, objectives: Sequence[Objective], source: str) -> None:
@@ -164,6 +183,6 @@ def read_reference(
         _check_vertices(content, objectives, name)
     elif isinstance(content, list | tuple) and any(isinstance(x, Real) for x in content):
         raise InputError(f"{name} is neither a result nor rows of {len(objectives)} numbers")
-    rows = _rows(source, objectives, target, claimed=False)
+    rows = np.vstack([x.values for x in _fronts(source, objectives, target, claimed=False)])
     points = clamped(rows, target) * signs(objectives) + 0.0
     return Reference(points[nondominated(points)], "given", name, convex)

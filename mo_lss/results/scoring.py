@@ -26,6 +26,7 @@ _NO_ORIGIN = (
     "There is no hypervolume, because an objective has no known worst value: "
     "give bounds or a reference point."
 )
+_TOO_MANY = f"There is no hypervolume: it takes at most {volumes.MAX_OBJECTIVES} objectives."
 _ESTIMATE = "The hypervolume is an estimate, which may err either way: there are too many points."
 _MIXED = "The multiplicative ε is undefined, so the additive one is given. Values of both signs: "
 _BEATEN = "A certified point beats the reference front"
@@ -129,6 +130,8 @@ def beats(points: np.ndarray, reference: Reference) -> bool:
 
 
 def _volume_notes(result: Result, points: np.ndarray) -> list[str]:
+    if len(result.objectives) > volumes.MAX_OBJECTIVES:
+        return [_TOO_MANY]
     if result.reference_point is None:
         return [_NO_ORIGIN]
     origin = signs(result.objectives) * result.reference_point
@@ -180,7 +183,7 @@ def scored(
         front = known_reference(result.target, result.objectives)
     else:
         front = read_reference(reference, result.objectives, result.target)
-    ours = (_NO_ORIGIN, _ESTIMATE, _MIXED, _BEATEN, _BEYOND, _UNREACHED)
+    ours = (_NO_ORIGIN, _TOO_MANY, _ESTIMATE, _MIXED, _BEATEN, _BEYOND, _UNREACHED)
     kept = [note for note in result.notes if not note.startswith(ours)]
     rivals = own_rivals(result) if rivals is None else rivals
     found = scores_of(result, front, direct, rivals)

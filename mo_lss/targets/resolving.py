@@ -44,6 +44,8 @@ from mo_lss_envs.model import MAX_HORIZON, OPEN, Model, Objective
 from mo_lss_envs.registration import NAMESPACE
 
 MAX_GOALS = 32
+#: Fronts are found by moocore, which takes no more.
+MAX_OBJECTIVES = 255
 
 
 def _model_target(model: Model, kind: str, horizon: int | None, gamma: float) -> Target:
@@ -309,6 +311,10 @@ def _resolve(given: Any, options: TargetOptions, *, runnable: bool) -> Target:
         target = _base(given, standard.facts(target).gamma, options, runnable=runnable)
     goals, origin = options.get("goals") or (), options.get("reference_point")
     count, undeclared = len(target.objectives), target.objectives
+    if count + len(goals) > MAX_OBJECTIVES:
+        raise InputError(
+            f"a target has at most {MAX_OBJECTIVES} objectives, not {count + len(goals)}"
+        )
     if origin is not None:
         origin = _checked_point(origin, count + len(goals))
 

@@ -1,0 +1,235 @@
+"""Scores from a result's episodes that err to a known side, for tests over seeds.
+
+The plain score of the means flatters a method with many noisy policies, since the lucky ones make
+its front. A held-out score chooses the policies on one half of the episodes and counts them on the
+other, so it errs low. Both biases vanish long before the confidence boxes are narrow.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mo_lss.fronts import volumes
+from mo_lss.fronts.dominance import nondominated
+from mo_lss.results.references import clamped
+from mo_lss.results.result import Result
+from mo_lss_envs.model import signs
+
+Array = NDArray[np.float64]
+
+_DIRECTIONS = 1024
+
+
+class Noise(NamedTuple):
+    """What each episode seed adds to the error of a score. A seed may be listed more than once."""
+
+    seeds: NDArray[np.uint64]
+    effects: Array
+
+
+def values_of(result: Result, corner: str) -> Array:
+    """A corner or the `"mean"` of all policies, even beaten: (policies, objectives), maximised."""
+    values = [getattr(point, corner) for point in (*result.points, *result.dominated)]
+    return np.reshape(values, (-1, len(result.objectives))) * signs(result.objectives)
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The episodes of a result's policies whose values are not known exactly.
+
+    Attributes:
+        means: Of all policies: (policies, objectives), maximised.
+        exact: A mask of the policies whose mean is their true value.
+        owners: Each episode's policy, in rising order.
+        seeds: Each episode's seed.
+        returns: (episodes, objectives), clipped and maximised.
+    """
+
+    means: Array
+    exact: NDArray[np.bool_]
+    owners: NDArray[np.intp]
+    seeds: NDArray[np.uint64]
+    returns: Array
+
+    @cached_property
+    def counts(self) -> NDArray[np.intp]:
+        """Each policy's number of episodes."""
+        return np.bincount(self.owners, minlength=len(self.means))
+
+    @cached_property
+    def _turns(self) -> NDArray[np.intp]:
+        """Each episode's position among its policy's."""
+        return np.arange(len(self.owners)) - self.owners.searchsorted(self.owners)
+
+    def _average(self, values: Array, rows: NDArray[np.bool_], otherwise: Array) -> Array:
+        owners, size = self.owners[rows], len(self.means)
+        sums = np.column_stack([np.bincount(owners, x, size) for x in values[rows].T])
+        counts = np.bincount(owners, minlength=size)[:, None]
+        return np.where(counts > 0, sums / np.maximum(counts, 1), otherwise)
+
+    @cached_property
+    def halves(self) -> tuple[Array, Array]:
+        """The means of the even and the odd episodes. One that has neither keeps its mean."""
+        even = self._turns % 2 == 0
+        first, second = (self._average(self.returns, x, self.means) for x in (even, ~even))
+        return first, second
+
+    @property
+    def splittable(self) -> NDArray[np.bool_]:
+        """A mask of the policies whose two halves share no luck."""
+        return self.exact | (self.counts > 1)
+
+    @cached_property
+    def _deviations(self) -> Array:
+        """Scaled so that a policy's squares add up to the variance of its mean."""
+        n = self.counts[self.owners, None]
+        return (self.returns - self.means[self.owners]) / np.sqrt(n * np.maximum(n - 1, 1))
+
+    def standard_errors(self) -> Array:
+        """Those of the `means`."""
+        every, zeros = np.ones(len(self.owners), bool), np.zeros_like(self.means)
+        return np.sqrt(self._average(self._deviations**2, every, zeros) * self.counts[:, None])
+
+    def noise(self, slopes: Array) -> Noise:
+        """The error of a score with these derivatives in the `means`, by episode seed."""
+        pairs = np.column_stack([self.owners.astype(np.uint64), self.seeds])
+        # Recorded episodes may lack seeds. Their order then says which could share their luck.
+        has_seeds = len(np.unique(pairs, axis=0)) == len(pairs)
+        seeds = self.seeds if has_seeds else self._turns.astype(np.uint64)
+        return Noise(seeds, (self._deviations * slopes[self.owners]).sum(axis=1))
+
+
+def has_plain_means(result: Result) -> bool:
+    """Whether its means estimate the true values: none is infinite, and no run was cut short."""
+    was_cut = any(point.cut for point in (*result.points, *result.dominated))
+    return not was_cut and bool(np.isfinite(values_of(result, "mean")).all())
+
+
+def runs_of(result: Result) -> Runs | None:
+    """A result's episodes, unless it kept none or they do not show their own noise."""
+    means = values_of(result, "mean")
+    exact = (values_of(result, "pessimistic") == values_of(result, "optimistic")).all(axis=1)
+    if exact.all():
+        return Runs(means, exact, np.zeros(0, np.intp), np.zeros(0, np.uint64), means[:0])
+    if result.episodes is None or not has_plain_means(result):
+        return None
+    points = (*result.points, *result.dominated)
+    places = {point.label: k for k, point in enumerate(points) if not exact[k]}
+    owners = np.array([places.get(label, -1) for label in result.episodes.policy], dtype=np.intp)
+    order = np.argsort(owners, kind="stable")
+    order = order[owners[order] >= 0]
+    returns = clamped(result.episodes.returns[order], result.target) * signs(result.objectives)
+    runs = Runs(means, exact, owners[order], result.episodes.seed[order], returns)
+    return runs if (runs.counts > 1).any() and np.isfinite(returns).all() else None
+
+
+def held_out_utility(runs: Runs, weights: Array) -> float:
+    """The expected utility, with each preference's policy chosen on the other half."""
+    first, second = (half[runs.splittable] @ weights.T for half in runs.halves)
+    each = np.arange(len(weights))
+    return float(
+        (second[first.argmax(axis=0), each] + first[second.argmax(axis=0), each]).mean() / 2
+    )
+
+
+def utility_slopes(means: Array, weights: Array) -> Array:
+    """The derivatives of the expected utility in the means."""
+    slopes = np.zeros_like(means)
+    np.add.at(slopes, (means @ weights.T).argmax(axis=0), weights / len(weights))
+    return slopes
+
+
+@cache
+def _unit_directions(objectives: int) -> Array:
+    """Uniform on the positive part of the sphere; in two objectives, evenly spaced."""
+    if objectives == 2:
+        angles = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS * np.pi / 2
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    normal = np.abs(np.random.default_rng(0).normal(size=(_DIRECTIONS, objectives)))
+    return normal / np.linalg.norm(normal, axis=1, keepdims=True)
+
+
+class _Rays(NamedTuple):
+    """Rays from the reference point to a front, each of which ends at the box of one policy.
+
+    Attributes:
+        tips: Where they end, from the reference point: (rays, objectives).
+        policies: Whose box that is.
+        shares: The share of the hypervolume around each.
+    """
+
+    tips: Array
+    policies: NDArray[np.intp]
+    shares: Array
+
+
+def _rays(points: Array) -> _Rays | None:
+    """The rays to `points`, which are measured from the reference point, if any is beyond it."""
+    rows = np.flatnonzero((points > 0).all(axis=1))
+    if len(rows) == 0:
+        return None
+    rows = rows[nondominated(points[rows])]
+    directions = _unit_directions(points.shape[1]) * points[rows].max(axis=0)
+    reach, policies = np.zeros(len(directions)), np.zeros(len(directions), np.intp)
+    for row in rows:
+        own = (points[row] / directions).min(axis=1)
+        policies[own > reach] = row
+        reach = np.maximum(reach, own)
+    volume = (reach / reach.max()) ** points.shape[1]
+    return _Rays(directions * reach[:, None], policies, volume / volume.sum())
+
+
+def _held_out_root(choosing: Array, counting: Array) -> float:
+    """The d-th root of the chosen front's hypervolume, times how much of each ray is confirmed.
+
+    A policy's reach along a ray is concave in its values, so by Jensen's and Hölder's
+    inequalities the expectation is at most the d-th root of the true hypervolume.
+    """
+    rays, origin = _rays(choosing), np.zeros(choosing.shape[1])
+    if rays is None:
+        return 0.0
+    volume = volumes.hypervolume_bound(choosing, origin, upper=False) or 0.0
+    confirmed = (counting[rays.policies] / rays.tips).min(axis=1)
+    return max(0.0, float(volume ** (1 / len(origin)) * (rays.shares @ confirmed)))
+
+
+def held_out_hypervolume(runs: Runs, origin: Array) -> float:
+    """The hypervolume, with each direction's policy chosen on the other half."""
+    first, second = (half[runs.splittable] - origin for half in runs.halves)
+    one, other, d = _held_out_root(first, second), _held_out_root(second, first), len(origin)
+    root = (one + other) / 2
+    if root == 0:
+        return 0.0
+    # A power of a noisy mean errs high, by d(d − 1)/2 times its relative variance. The two
+    # halves' disagreement estimates that variance, and takes it out.
+    return float(root**d * (one * other / root**2) ** (d * (d - 1) / 2))
+
+
+def generous_hypervolume(runs: Runs | None, means: Array, origin: Array) -> float:
+    """The plain hypervolume, or a bound above it, raised where its bias is downwards.
+
+    It is downwards where an episode that gains in one objective loses in another. Half of the
+    episodes double that bias, which measures it (Quenouille's jackknife).
+    """
+
+    def volume(points: Array) -> float:
+        return volumes.hypervolume_bound(points, origin, upper=True) or 0.0
+
+    plain = volume(means)
+    if runs is None or runs.exact.all():
+        return plain
+    return max(plain, 2 * plain - sum(map(volume, runs.halves)) / 2)
+
+
+def hypervolume_slopes(means: Array, origin: Array, volume: float) -> Array:
+    """The derivatives of the hypervolume, which is `volume`, in the means."""
+    points, slopes = means - origin, np.zeros_like(means)
+    if rays := _rays(points):
+        faces = rays.policies, (points[rays.policies] / rays.tips).argmin(axis=1)
+        np.add.at(slopes, faces, len(origin) * volume * rays.shares / points[faces])
+    return slopes
