@@ -46,6 +46,7 @@ class Scale(NamedTuple):
     def of(cls, values: Sequence[float], spreads: Sequence[float] = ()) -> Scale:
         """The scale at which a typical spread has two significant digits, within limits."""
         size = max((abs(x) for x in values if math.isfinite(x)), default=0) or 1.0
+        size = float(f"{size:.{_MOST_DIGITS}g}")  # 0.99999 reads as 1.000
         power = 0 if _UNSCALED[0] <= size < _UNSCALED[1] else _magnitude(size)
         digits = _MOST_DIGITS
         if doubts := [x for x in spreads if 0 < x < math.inf]:

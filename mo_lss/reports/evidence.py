@@ -166,7 +166,7 @@ def confidence(field: Sequence[Evidence]) -> float:
     """
     singles, in_tests = [x for x in field if x.seeds == 1], tested(field).any(axis=1)
     risk = sum(x.risk for x in singles) if len(singles) > 1 else 0.0
-    risk += sum(field[k].risk for k in np.flatnonzero(in_tests))
+    risk += sum(field[k].risk for k in np.flatnonzero(in_tests).tolist())
     if in_tests.any():
         risk += 1 - CONFIDENCE
     return max(0.0, round(1 - risk, 12))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,18 @@ from numpy.typing import NDArray
 
 from mo_lss.fronts import volumes
 from mo_lss.fronts.dominance import nondominated
+from mo_lss.fronts.rays import reach
 from mo_lss.results.references import clamped
 from mo_lss.results.result import Result
 from mo_lss_envs.model import signs
 
 Array = NDArray[np.float64]
 
-_DIRECTIONS = 1024
+_DIRECTIONS = 512
+#: Averaging over several ways to halve the episodes takes out the noise of halving them.
+_SPLITS = 6
+#: The rays meet this many policies at a time.
+_CHUNK = 256
 
 
 class Noise(NamedTuple):
@@ -73,11 +79,18 @@ class Runs:
         return np.where(counts > 0, sums / np.maximum(counts, 1), otherwise)
 
     @cached_property
-    def halves(self) -> tuple[Array, Array]:
-        """The means of the even and the odd episodes. One that has neither keeps its mean."""
-        even = self._turns % 2 == 0
-        first, second = (self._average(self.returns, x, self.means) for x in (even, ~even))
-        return first, second
+    def splits(self) -> list[tuple[Array, Array]]:
+        """The means of two halves of the episodes, for several ways to halve them.
+
+        All policies are halved alike, since their n-th episodes may share a seed. A policy with no
+        episode in a half has its mean there.
+        """
+        pairs, found = self._turns // 2, []
+        for swaps in np.random.default_rng(0).integers(2, size=(_SPLITS, pairs.max() + 1)):
+            first = self._turns % 2 == swaps[pairs]
+            one, other = (self._average(self.returns, x, self.means) for x in (first, ~first))
+            found.append((one, other))
+        return found
 
     @property
     def splittable(self) -> NDArray[np.bool_]:
@@ -130,11 +143,11 @@ def runs_of(result: Result) -> Runs | None:
 
 def held_out_utility(runs: Runs, weights: Array) -> float:
     """The expected utility, with each preference's policy chosen on the other half."""
-    first, second = (half[runs.splittable] @ weights.T for half in runs.halves)
-    each = np.arange(len(weights))
-    return float(
-        (second[first.argmax(axis=0), each] + first[second.argmax(axis=0), each]).mean() / 2
-    )
+    each, found = np.arange(len(weights)), []
+    for halves in runs.splits:
+        first, second = (half[runs.splittable] @ weights.T for half in halves)
+        found += [second[first.argmax(axis=0), each], first[second.argmax(axis=0), each]]
+    return float(np.mean(found))
 
 
 def utility_slopes(means: Array, weights: Array) -> Array:
@@ -175,13 +188,13 @@ def _rays(points: Array) -> _Rays | None:
         return None
     rows = rows[nondominated(points[rows])]
     directions = _unit_directions(points.shape[1]) * points[rows].max(axis=0)
-    reach, policies = np.zeros(len(directions)), np.zeros(len(directions), np.intp)
-    for row in rows:
-        own = (points[row] / directions).min(axis=1)
-        policies[own > reach] = row
-        reach = np.maximum(reach, own)
-    volume = (reach / reach.max()) ** points.shape[1]
-    return _Rays(directions * reach[:, None], policies, volume / volume.sum())
+    furthest, policies = np.zeros(len(directions)), np.zeros(len(directions), np.intp)
+    for chunk in np.split(rows, range(_CHUNK, len(rows), _CHUNK)):
+        reaches = reach(points[chunk, None], directions)
+        policies = np.where(reaches.max(axis=0) > furthest, chunk[reaches.argmax(axis=0)], policies)
+        furthest = np.maximum(furthest, reaches.max(axis=0))
+    volume = (furthest / furthest.max()) ** points.shape[1]
+    return _Rays(directions * furthest[:, None], policies, volume / volume.sum())
 
 
 def _held_out_root(choosing: Array, counting: Array) -> float:
@@ -194,20 +207,24 @@ def _held_out_root(choosing: Array, counting: Array) -> float:
     if rays is None:
         return 0.0
     volume = volumes.hypervolume_bound(choosing, origin, upper=False) or 0.0
-    confirmed = (counting[rays.policies] / rays.tips).min(axis=1)
+    confirmed = reach(counting[rays.policies], rays.tips)
     return max(0.0, float(volume ** (1 / len(origin)) * (rays.shares @ confirmed)))
 
 
-def held_out_hypervolume(runs: Runs, origin: Array) -> float:
-    """The hypervolume, with each direction's policy chosen on the other half."""
-    first, second = (half[runs.splittable] - origin for half in runs.halves)
-    one, other, d = _held_out_root(first, second), _held_out_root(second, first), len(origin)
+def _held_out_volume(first: Array, second: Array) -> float:
+    one, other, d = _held_out_root(first, second), _held_out_root(second, first), first.shape[1]
     root = (one + other) / 2
     if root == 0:
         return 0.0
     # A power of a noisy mean errs high, by d(d − 1)/2 times its relative variance. The two
     # halves' disagreement estimates that variance, and takes it out.
     return float(root**d * (one * other / root**2) ** (d * (d - 1) / 2))
+
+
+def held_out_hypervolume(runs: Runs, origin: Array) -> float:
+    """The hypervolume, with each direction's policy chosen on the other half."""
+    rows = runs.splittable
+    return fmean(_held_out_volume(a[rows] - origin, b[rows] - origin) for a, b in runs.splits)
 
 
 def generous_hypervolume(runs: Runs | None, means: Array, origin: Array) -> float:
@@ -223,7 +240,7 @@ def generous_hypervolume(runs: Runs | None, means: Array, origin: Array) -> floa
     plain = volume(means)
     if runs is None or runs.exact.all():
         return plain
-    return max(plain, 2 * plain - sum(map(volume, runs.halves)) / 2)
+    return max(plain, 2 * plain - fmean(volume(half) for halves in runs.splits for half in halves))
 
 
 def hypervolume_slopes(means: Array, origin: Array, volume: float) -> Array:

@@ -95,7 +95,7 @@ def _fronts(
 def read_claims(
     path: PathLike, objectives: Sequence[Objective], target: Record, labels: Collection[str]
 ) -> tuple[np.ndarray, list[str] | None]:
-    """The values claimed for policies, a row each in their own units, and the file's names for them.
+    """The values claimed for policies, a row each in their own units, and their names if any.
 
     Those are in a column of policies, or are the keys of JSON that has some of the `labels`.
     """

@@ -102,3 +102,18 @@ def test_the_tables_and_figures_over_seeds_and_targets(browser, tmp_path):
     assert texts(browser, "#t1 td:first-child") == AWKWARD[1::-1]
     assert len(browser.find_elements("tag name", "script")) == 1
     assert browser.get_log("browser") == []
+
+
+def test_several_scores_sort_under_their_targets_and_show_in_a_notebook(browser, tmp_path):
+    results = [made([[1 + k, 2]], x, target=t) for k, x in enumerate(AWKWARD) for t in AWKWARD[:2]]
+    board, page = leaderboard(results, score="hv,eu", format="html"), tmp_path / "board.html"
+    page.write_text(board, encoding="utf-8")
+    browser.get(page.as_uri())
+    browser.find_element("xpath", "//button[text()='EU ↑']").click()
+    browser.find_element("xpath", "//button[text()='EU ↑']").click()
+    assert texts(browser, "td:first-child") == AWKWARD
+    page.write_text(f'<meta charset="utf-8">{board._repr_html_()}', encoding="utf-8")
+    browser.get(page.as_uri())
+    assert texts(browser, "th[colspan='2']") == AWKWARD[:2]
+    assert texts(browser, "td:first-child") == AWKWARD[::-1]
+    assert browser.find_elements("tag name", "script") == []

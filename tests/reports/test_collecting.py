@@ -55,3 +55,10 @@ def test_a_front_has_to_be_imported_first(tmp_path):
         collect(np.eye(2))
     with pytest.raises(InputError, match=r"^(?!.*mo-lss import)"):
         collect(tmp_path / "missing.csv")
+
+
+def test_the_index_of_saved_policies_is_no_result_but_a_result_may_have_its_name(tmp_path):
+    (tmp_path / "saved").mkdir()
+    (tmp_path / "saved" / "policies.json").write_text('{"format": 1, "policies": [{"path": "a"}]}')
+    made([[1, 1]]).save(tmp_path / "policies.json")
+    assert len(collect(tmp_path)) == 1

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from mo_lss.reports.digits import count, interval, number, percent
+from mo_lss.reports.digits import Scale, count, number, percent
 
 
 @pytest.mark.parametrize(
@@ -22,30 +22,29 @@ def test_numbers(value, text):
 
 
 @pytest.mark.parametrize(
-    ("given", "texts"),
+    ("values", "spreads", "unit", "texts"),
     [
-        ((879.46, 921.2, None), ("[879, 922]", "")),
-        ((879.46, 879.71, None), ("[879.46, 879.71]", "")),
-        ((879.46, 879.71, 31.4), ("[879, 880]", "31")),
-        ((5163211.0, 5163211.0, 23456.0), ("5163000", "23000")),
-        ((5.16e9, 5.19e9, 2e5), ("[5.160e9, 5.190e9]", "0.001e9")),
-        ((-1.2345, math.inf, None), ("[-1.235, ∞]", "")),
-        ((0.0, math.inf, 0.0), ("[0, ∞]", "0")),
-        ((2.0, 2.0, 0.0), ("2.000", "0")),
+        ([879.46, 12.34], [], "", ["879.5", "12.3"]),
+        ([879.46, 12.34], [31.4, 20], "", ["879", "12"]),
+        ([4_520_000, 5_200_000], [230_000], "×10⁶", ["4.52", "5.20"]),
+        ([-0.00123, math.inf], [], "×10⁻³", ["-1.230", "∞"]),
+        ([0.999999, -1e-9], [0.0], "", ["1.000", "0.000"]),
     ],
 )
-def test_digits_follow_the_uncertainty(given, texts):
-    assert interval(*given) == texts
+def test_a_column_has_one_power_of_ten_and_digits_for_its_spread(values, spreads, unit, texts):
+    scale = Scale.of(values, spreads)
+    assert (scale.unit, list(map(scale.text, values))) == (unit, texts)
 
 
-def test_printed_ends_remain_bounds():
+def test_printed_ends_remain_bounds_and_a_small_spread_shows():
     rng = np.random.default_rng(0)
     for _ in range(500):
-        low = rng.normal() * 10.0 ** rng.integers(-12, 12)
-        high = low + abs(low) * 10.0 ** rng.uniform(-5, 2)
-        shown = [float(x) for x in interval(low, high, None)[0].strip("[]").split(",")]
+        value = rng.normal() * 10.0 ** rng.integers(-12, 12)
+        low, high = value + np.array([-1, 1]) * abs(value) * 10.0 ** rng.uniform(-5, 9)
+        scale = Scale.of([value])
+        shown = [float(x) * 10.0**scale.power for x in scale.between(low, high).split(" to ")]
         assert shown[0] <= low < high <= shown[1]
-        assert shown[1] - shown[0] < 1.21 * (high - low)
+        assert float(scale.spread(abs(value) * 1e-9)) > 0
 
 
 def test_counts_and_shares():

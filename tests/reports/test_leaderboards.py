@@ -22,7 +22,7 @@ def test_a_mean_over_seeds_with_students_interval():
     (row,) = table([worth(volume, seed=seed) for seed, volume in enumerate([1, 2, 3])])
     assert (row["seeds"], float(row["hypervolume"])) == ("3", 2)
     assert float(row["hypervolume_ci95"]) == pytest.approx(4.3027 / math.sqrt(3), rel=1e-4)
-    assert "2.0 ± 2.5" in leaderboard([worth(volume, seed=volume) for volume in (1, 2, 3)])
+    assert "2.00 ± 2.48" in leaderboard([worth(volume, seed=volume) for volume in (1, 2, 3)])
     assert table(worth(1))[0]["hypervolume_ci95"] == ""
 
 
@@ -256,3 +256,40 @@ def test_no_table_or_plot_overwrites_a_result(tmp_path):
     with pytest.raises(InputError, match="is a result file"):
         plot(worth(1), tmp_path / "c.png")
     assert {path.read_bytes() for path in tmp_path.iterdir()} == {before}
+
+
+def test_declared_results_rank_and_are_marked():
+    results = [worth(9, "theirs", guarantee="declared"), worth(1, "mine")]
+    assert column(table(results), "rank_worst") == {"theirs": 1, "mine": 2}
+    for kind in ("compact", "iqm", "improvement", "ranks", "targets", "pairs"):
+        assert "| theirs [declared]" in leaderboard(results, tables=kind)
+
+
+def test_utilities_are_compared_over_the_same_weights():
+    def utilities(*weights):
+        results = [made([[4, 2]], f"m{k}", weights=x) for k, x in enumerate(weights)]
+        return list(column(table(results), "expected_utility_estimate").values())
+
+    gold, fuel = ((1.0, 0.0),), ((0.0, 1.0),)
+    assert utilities(gold, gold) == [4, 4]
+    assert utilities(gold, fuel, None) == pytest.approx([1, 1, 1], abs=0.05)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_table_of_a_paper_fits_two_columns_with_a_short_caption(tmp_path):
+    results = [
+        worth(10.0 ** (3 * t) * (9 + m + seed), x, seed, target=f"mo-robot-v{t}", width=0.1)
+        for t in range(3)
+        for m, x in enumerate(["PCN", "GPI-LS", "ours"])
+        for seed in range(3)
+    ]
+    narrow = leaderboard(results[:18], format="tex", score="hv", floor=True)
+    wide = leaderboard(results, format="tex", score="hv,eu", label="wide")
+    turned = leaderboard(results, format="tex", score="hv,eu", transpose=True, label="turned")
+    assert r"\begin{table}" in narrow and r"\begin{table*}" in wide
+    assert len(re.search(r"\\caption\{(.*)\}\\label", narrow)[1]) < 130
+    preamble = r"\documentclass[twocolumn]{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "a.tex").write_text(f"{preamble}\n{narrow}{wide}{turned}\\end{{document}}")
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout

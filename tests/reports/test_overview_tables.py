@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import re
 
@@ -20,29 +21,55 @@ def cells(text):
     return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines[:1] + lines[2:]]
 
 
-def test_the_compact_table_bolds_the_unbeaten_and_states_budgets_and_reference_points():
+def test_the_compact_table_bolds_the_unbeaten_and_leaves_details_to_the_notes():
     trained = {"settings": {"algorithm": "certify"}, "cost": {"training_steps": 120_000}}
     results = [worth(20, "a", width=1, **trained), worth(10, "b", width=1), worth(1, "c")]
-    results += [worth(3, "c", target="other"), worth(99, "d", guarantee="none", cost={})]
+    results += [worth(3e6, "c", target="other"), worth(99, "d", guarantee="none", cost={})]
     text = leaderboard(results, score="hypervolume")
     assert cells(text) == [
-        ["method", "mine", "other"],
-        ["a", "**[20, 42]** (120k steps)", "–"],
-        ["b", "**[10, 22]** (≤ 1k steps)", "–"],
-        ["c", "1.0000 (≤ 1k steps)", "**3.0000** (≤ 1k steps)"],
-        ["d [uncertified]", "99.000", "–"],
+        ["method", "mine", "other (×10⁶)"],
+        ["a", "**30.75**", "–"],
+        ["b", "**15.75**", "–"],
+        ["c", "1.00", "**3.000**"],
+        ["d [uncertified]", "99.00", "–"],
     ]
     assert text.count("reference point (0, 10)") == 2
+    assert "a 120k steps; b ≤ 1k steps" in text
     turned = cells(leaderboard(results, score="HV", transpose=True))
-    assert [row[1:] for row in turned] == [list(x) for x in zip(*cells(text)[1:], strict=True)]
-    assert column(table(results, score="hypervolume"), "mine_unbeaten")["b"] == 1
+    assert turned[1:] == [list(x) for x in zip(*cells(text), strict=True)][1:]
+    assert cells(leaderboard(results, score="hv", floor=True))[1][1] == "**30.75** (≥ 20.00)"
+    row = table(results, score="hypervolume")[1]
+    assert list(row)[:5] == ["method", "mine", "mine_optimistic", "mine_ci95", "mine_unbeaten"]
+    ends = "", "_optimistic", "_unbeaten", "_estimate", "_low", "_high"
+    assert [float(row[f"mine{end}"]) for end in ends] == [10, 22, 1, 15.75, 10, 22]
+
+
+def test_several_scores_at_once():
+    head, first, _ = cells(leaderboard(GRID, score="hv,eu"))
+    assert head[1:4] == ["t0: HV ↑", "t0: EU ↑", "t1: HV ↑"]
+    volumes = VOLUMES["ab".index(first[0]), 0]
+    half = stats.t.ppf(0.975, 4) * stats.sem(volumes)
+    assert first[1].strip("*") == f"{volumes.mean():.1f} ± {half:.1f}"
+    turned = cells(leaderboard(GRID, score=["hv", "eu"], transpose=True))
+    assert [row[:3] for row in turned[1:3]] == [["t0", "HV ↑", first[1]], ["t0", "EU ↑", first[2]]]
+    assert "t2 EU_estimate" in table(GRID, score="hv,eu")[0]
+    assert r"\multicolumn{2}{c}{t1}" in leaderboard(GRID, score="hv,eu", format="tex")
+
+
+def test_a_share_of_an_exact_front_never_reads_above_one():
+    results = [worth(6, "exact", None, guarantee="exact"), worth(5.9, "lucky", width=1)]
+    row = table(results)[0]
+    ends = "", "_low", "_estimate", "_high", "_optimistic"
+    shares = [float(row[f"normalised_hypervolume{end}"]) for end in ends]
+    assert shares == pytest.approx([5.9 / 6, 5.9 / 6, 1, 1, 1])
 
 
 def test_bold_follows_the_chosen_score(tmp_path):
     (tmp_path / "true.csv").write_text("gold,fuel\n8,2\n")
     results = [made([[4, 2]], "a", width=1), made([[7.9, 8]], "b", width=0.1)]
-    rows = cells(leaderboard(results, score="epsilon", reference=tmp_path / "true.csv"))
-    assert [row[1].partition(" (")[0] for row in rows[1:]] == ["**[1.60, 2.00]**", "[3.950, 4.000]"]
+    given = [dataclasses.replace(x, method=x.method | {"algorithm": "certify"}) for x in results]
+    rows = cells(leaderboard(given, score="epsilon", reference=tmp_path / "true.csv", floor=True))
+    assert [row[1] for row in rows[1:]] == ["**1.778** (≤ 2.000)", "3.975 (≤ 4.000)"]
     assert "**" not in leaderboard(results, score="igd")
 
 
