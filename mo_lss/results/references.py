@@ -103,7 +103,9 @@ def read_claims(
     content, names = getattr(source, "content", None), None
     if isinstance(content, dict) and not content.keys().isdisjoint(labels):
         if content.keys() == {objective.name for objective in objectives}:
-            raise InputError(f"the keys of {path} name both policies and objectives: give a CSV file")
+            raise InputError(
+                f"the keys of {path} name both policies and objectives: give a CSV file"
+            )
         claims = {name: claim for name, claim in content.items() if claim is not None}
         source, names = Stored(path, list(claims.values())), list(claims)
     fronts = _fronts(source, objectives, target, claimed=True)

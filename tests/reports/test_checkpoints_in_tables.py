@@ -46,7 +46,11 @@ def test_checkpoints_without_a_training_seed_are_not_taken_for_seeds():
 
 @pytest.mark.parametrize(
     ("results", "steps", "cause"),
-    [(RESULTS, 50, "its first is at 100"), (worth(1), 50, "no result says"), (RESULTS, -1, "steps")],
+    [
+        (RESULTS, 50, "its first is at 100"),
+        (worth(1), 50, "no result says"),
+        (RESULTS, -1, "steps"),
+    ],
 )
 def test_refusals(results, steps, cause):
     with pytest.raises(InputError, match=cause):

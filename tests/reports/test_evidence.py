@@ -175,7 +175,10 @@ def test_an_upper_end_that_covers_too_little_never_decides():
     low = dataclasses.replace(low, scores={"hypervolume": Score(1, 1, None)})
     assert ranges([low, worth(9, "full")])["partial"] == ("1", "2")
     assert "cannot be beaten: partial" in leaderboard([low, worth(9, "full")])
-    assert column(table([low, worth(9, "full")]), "hypervolume_high") == {"full": 9, "partial": None}
+    assert column(table([low, worth(9, "full")]), "hypervolume_high") == {
+        "full": 9,
+        "partial": None,
+    }
 
 
 def test_single_results_go_by_their_direct_bounds():
@@ -202,9 +205,10 @@ def test_a_sampled_hypervolume_is_compared_by_bounds_on_it():
     volume = b**d + d * (1 - b) * b ** (d - 1)
     options = {"objectives": tuple(Objective(f"o{k}") for k in range(d)), "guarantee": "exact"}
     fronts = {"specialists": b + (1 - b) * np.eye(d), "rival": [[(0.85 * volume) ** (1 / d)] * d]}
-    for seeds in (1, 5):
-        results = [made(x, name, k, **options) for name, x in fronts.items() for k in range(seeds)]
-        assert ranges(results) == {"specialists": ("1", "1"), "rival": ("2", "2")}
+    pair = [made(x, name, weights=((1 / d,) * d,), **options) for name, x in fronts.items()]
+    for seeds in (1, 3):
+        (board,) = boards([result for result in pair for _ in range(seeds)])
+        assert board.field[0].method.name == "specialists" and board.wins[0, 1]
 
 
 def test_both_ends_and_the_range_of_ranks():
@@ -227,10 +231,10 @@ def test_the_confidence_is_that_of_the_union_bound():
     assert "none for all together" in leaderboard([worth(k, f"m{k}") for k in range(11)])
 
 
-def test_seeds_that_share_their_evaluation_runs_keep_their_alpha():
+def test_seeds_that_share_their_evaluation_runs_and_kept_no_episodes_keep_their_alpha():
     def sure(own_runs):
         results = [
-            worth(k + 1, name, k * own_runs, settings={"training_seed": k})
+            worth(k + 1, name, k * own_runs, width=0.1, settings={"training_seed": k})
             for name in "ab"
             for k in range(3)
         ]

@@ -27,7 +27,7 @@ CASES = {
 def test_on_average_the_truth_lies_between_the_two_figures_though_the_plain_one_misses_it(case):
     (truth, draw), rng, found = CASES[case], np.random.default_rng(0), []
     origin = np.zeros(len(truth[0]))
-    for _ in range(40 if len(truth) > 1 else 150):
+    for _ in range(40 if len(truth) > 1 else 250):
         runs = held_out.runs_of(played(draw(rng)))
         low = held_out.held_out_hypervolume(runs, origin)
         high = held_out.generous_hypervolume(runs, runs.means, origin)
