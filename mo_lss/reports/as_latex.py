@@ -61,7 +61,7 @@ _LAYOUTS = (
     _USUAL._replace(label=36, roomy=True),
     _USUAL,
     _Layout(r"\scriptsize", 0.94, 3, 16, False),
-    _Layout(r"\scriptsize", 0.94, 2, 16, False),
+    _Layout(r"\footnotesize", 1.0, 4, 18, True),
     _Layout(r"\scriptsize", 0.94, 3, 14, True),
     _Layout(r"\scriptsize", 0.94, 2, 14, True),
 )
@@ -270,7 +270,7 @@ def _tabulars(band: Sequence[_Block], layout: _Layout) -> list[tuple[str, float]
 
 
 def _comment(notes: Sequence[str]) -> list[str]:
-    """In ASCII, and without the ^^ by which TeX writes other characters."""
+    """The notes as LaTeX in ASCII, ready to be moved into the text."""
     text = " ".join(map(_escaped, notes)).encode("ascii", "backslashreplace").decode()
     return [f"% {line}" for line in textwrap.wrap(text, 98, break_on_hyphens=False)]
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from mo_lss.reports.digits import percent
-from mo_lss.reports.evidence import compared, confidence
+from mo_lss.reports.evidence import CONFIDENCE, compared, confidence
 from mo_lss.reports.forecasts import Need
 from mo_lss.reports.measures import SCORES
 from mo_lss.reports.notes import clipped_share, clipped_text, confidence_note, settling, warnings_of
@@ -190,6 +190,10 @@ def scores_table(board: Board, title: str, chosen: Sequence[str] | None, floor: 
     key = [*notation(rows), *key]
     key += [f"↑: more is better. ↓: less is better. {UNDEFINED}: undefined."]
     caption = f"Ranked by {SCORES[board.ranked_by].meaning}."
+    if any(cell.spread for row in rows for cell in row):
+        caption += f" Mean ± {CONFIDENCE:.0%} interval over seeds."
+    if any(cell.detail for row in rows for cell in row):
+        caption += " In parentheses: certified."
     notes = [_description(board), *warnings_of(board), *notes]
     return Table(title, title, caption, columns, rows, notes, key, board)
 
