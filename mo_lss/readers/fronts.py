@@ -31,6 +31,8 @@ Columns = str | Sequence[str | int]
 _SEEDS = ("trainingseed", "seed", "randomseed")
 _RUNS = ("run", "runid", "runname", "set", "trial", "repetition")
 _METHODS = ("method", "algorithm", "algo")
+#: Those of a column that names each point's policy.
+_POLICIES = ("policy", "label", "name")
 #: Headings that suggest fronts from several moments of one training.
 _MOMENTS = ("trainingsteps", "globalstep", "step", "timestep", "iteration", "epoch", "generation")
 _MAX_NESTING = 3
@@ -74,6 +76,7 @@ class Front:
         guessed: Whether some column was matched by its position alone.
         spaced: Whether blank lines lie between some of the points, and were skipped.
         origin: Where they come from.
+        policies: Each point's label, if a column names the policies.
     """
 
     values: np.ndarray
@@ -82,6 +85,7 @@ class Front:
     guessed: bool
     spaced: bool
     origin: Origin
+    policies: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -180,11 +184,13 @@ def _of_sheet(sheet: Sheet, how: _Reading, origin: Origin) -> Iterator[Front]:
             notes.append(f"the column {sheet.title(k)!r} varies, yet its rows were taken together")
     starts = {None: sheet.sets, "blank": sheet.gaps}.get(how.runs_by, ())
     spaced = how.runs_by is None and not (by or starts) and bool(sheet.gaps)
+    naming = _headed(sheet, _POLICIES, found)
     runs = _runs(sheet, by, starts, dataclasses.replace(origin, notes=tuple(notes)))
     if how.checkpoints and moments:
         runs = _moments(sheet, moments[0], runs)
     for own, rows in runs:
-        yield Front(values[rows], [places[k] for k in rows], titles, guessed, spaced, own)
+        policies = [sheet.rows[k].cell(naming[0]) for k in rows] if naming else None
+        yield Front(values[rows], [places[k] for k in rows], titles, guessed, spaced, own, policies)
 
 
 def _of_content(content: Any, how: _Reading, origin: Origin) -> Iterator[Front]:

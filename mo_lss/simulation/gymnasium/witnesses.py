@@ -2,6 +2,7 @@
 
 They show state that no untouched start can put back, such as a file, a cache or a compiled
 simulator. If a search or a pilot has used such a leak up, all later runs agree with each other.
+The target's `opening` bears the same witness against the trials that came before the job.
 """
 
 from __future__ import annotations
@@ -16,11 +17,17 @@ from mo_lss.simulation.gymnasium.plain_loop import episode_seeds
 from mo_lss.simulation.gymnasium.replays import Replays
 from mo_lss.simulation.gymnasium.runner import Trace
 from mo_lss.simulation.tasks import EpisodeError, Recording
+from mo_lss.targets.built import BuiltRewards
+from mo_lss.targets.opening import Opening, opening_of
 
 _FEWEST = 2
 _MOST = 16
 #: There are more than the fewest only while they take under this many steps together.
 _STEPS = 1000
+#: A search in a user's environment is rehearsed with this many, under the same limit on steps.
+_REHEARSED = 64
+#: Before a refusal, the opening is played again at most this often. Each time takes a snapshot.
+_MOST_OPENINGS = 500
 
 
 class Witnesses:
@@ -36,6 +43,7 @@ class Witnesses:
         self.recordings: list[Recording] = []
         self.mean_steps = 1.0
         self._first: Trace
+        self._runs: list[tuple[int, int]] = []
         self._others: list[tuple[int, int]] = []
 
     def _trace(self, which: int, seed: int) -> Trace:
@@ -49,9 +57,9 @@ class Witnesses:
     def record(self, key: int, planned: int) -> None:
         """Play them: the more, the more runs are `planned`. They go round the policies."""
         job, originals = self._job, self._job.originals
-        seeds = episode_seeds(np.full(_MOST, key, np.uint64), np.arange(_MOST)).tolist()
+        seeds = episode_seeds(np.full(_REHEARSED, key, np.uint64), np.arange(_REHEARSED)).tolist()
         size = len(job.policies or ())
-        runs = [
+        runs = self._runs = [
             (k % size if size else mix(key + k * GOLDEN) >> 32, seed)
             for k, seed in enumerate(seeds)
         ]
@@ -60,7 +68,7 @@ class Witnesses:
         if originals.fixed_draws:  # an untouched start now has a warm-up
             originals.snapshot.restore(job.scope)
             first = self._trace(*runs[0])
-        wanted = min(math.sqrt(planned) / 2, _STEPS / first.episode.steps)
+        wanted = min(math.sqrt(planned) / 2, _STEPS / first.episode.steps, _MOST)
         self._first, self._others = first, runs[1 : max(int(wanted), _FEWEST)]
         self.record_all_but_the_first()
 
@@ -73,9 +81,10 @@ class Witnesses:
         self.mean_steps = float(np.mean([trace.episode.steps for trace in traces]))
 
     def played_in_a_row(self) -> list[Recording]:
-        """The same episodes in the reused instance."""
+        """The same episodes in the reused instance, and more of them if they are short."""
         job, recordings = self._job, []
-        for which, seed, *_ in self.recordings:
+        affordable = 0 if job.target.stock else int(_STEPS / self.mean_steps)
+        for which, seed in self._runs[: max(len(self.recordings), affordable)]:
             try:
                 trace = job.trace(job.reused, which, seed)
             except EpisodeError:
@@ -84,6 +93,38 @@ class Witnesses:
                 recordings.append(trace.recording)
                 self._replays.count(trace.episode.steps)
         return recordings
+
+    def _opening_again(self, seed: int, steps: int) -> Opening | None:
+        originals = self._job.originals
+        originals.snapshot.restore(self._job.scope)
+        instance = originals.instance(seed, warm_up=False)
+        env = instance.given.env if isinstance(instance.given, BuiltRewards) else instance.given
+        try:
+            again = opening_of(env, steps)
+        finally:
+            originals.discard(instance)
+        for taken, _ in again.episodes if again else ():
+            self._replays.count(taken)
+        return again
+
+    def opening_is_gone(self, repeats: int) -> bool:
+        """Whether one of the target's first episodes has given way to another for good.
+
+        One that differs by chance comes back, or goes on varying, within so many repeats.
+        """
+        first, previous = self._job.target.opening, None
+        if first is None:
+            return False
+        gone = set(range(len(first.episodes)))
+        for seed in range(min(repeats, _MOST_OPENINGS)):
+            again = self._opening_again(seed, first.steps)
+            if again is None or again.generators != first.generators:
+                return False
+            now, previous = again.episodes, previous or again.episodes
+            gone = {k for k in gone if first.episodes[k] != now[k] == previous[k]}
+            if not gone:
+                return False
+        return True
 
     def _first_draws_as_before(self) -> bool:
         """Numbers that only the very first episode drew were kept, and are luck for all others."""
