@@ -37,7 +37,8 @@ def test_logs_are_finite_numbers_under_the_keys_of_morl_baselines():
         "igd": Score(math.inf),
         "sparsity": Score(None),
     }
-    assert made([], scores=scores, cost={"runs": 9, "training_steps": 0}).logs() == {
+    result = dataclasses.replace(made([]), scores=scores, cost={"runs": 9, "training_steps": 0})
+    assert result.logs() == {
         "eval/hypervolume": 5,
         "eval/hypervolume_low": 4,
         "eval/eum": 2,
@@ -75,7 +76,8 @@ def test_beaten_points_are_in_the_frame():
 
 
 def test_a_display_has_a_row_for_each_score():
-    texts = Page(made([], scores={"achieved_utility": Score(2.5, 1, 3)})._repr_html_()).texts
+    result = dataclasses.replace(made([]), scores={"achieved_utility": Score(2.5, 1, 3)})
+    texts = Page(result._repr_html_()).texts
     assert texts[texts.index("achieved utility") + 1] == "2.5 [1, 3]"
 
 

@@ -92,7 +92,8 @@ def test_a_module_stays_in_training_mode_with_its_statistics():
     layers = torch.nn.Linear(2, 4), torch.nn.BatchNorm1d(4), torch.nn.Dropout()
     network = torch.nn.Sequential(*layers)
     before, state = str(network.state_dict()), torch.get_rng_state()
-    mo_lss.Tracker(SEA, "runs", horizon=5).evaluate(network, 1)
+    with pytest.warns(mo_lss.CertificationWarning, match="certified in evaluation mode"):
+        mo_lss.Tracker(SEA, "runs", horizon=5).evaluate(network, 1)
     assert all(layer.training for layer in layers)
     assert str(network.state_dict()) == before
     assert torch.equal(torch.get_rng_state(), state)
