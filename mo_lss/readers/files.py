@@ -74,17 +74,17 @@ def _arrays(data: bytes, limit: int) -> dict[str, np.ndarray]:
         return {m.filename[:-4]: _array(archive.open(m).read(m.file_size)) for m in members}
 
 
-def load(path: PathLike, limit: int = MAX_BYTES) -> Stored:
-    """Read a file of at most `limit` bytes, whatever its suffix."""
+def arrays_or_text(path: PathLike, limit: int) -> np.ndarray | dict[str, np.ndarray] | str:
+    """The content of a file of at most `limit` bytes, whatever its suffix."""
     data = read_bytes(path, limit)
     for start, what in _UNREAD.items():
         if re.match(start, data):
             raise InputError(f"{path} is {what}")
     try:
         if data.startswith(b"\x93NUMPY"):
-            return Stored(path, _array(data))
+            return _array(data)
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return Stored(path, _arrays(data, limit))
+            return _arrays(data, limit)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (
@@ -96,6 +96,14 @@ def load(path: PathLike, limit: int = MAX_BYTES) -> Stored:
     text = decoded(data, path, "cp1252")
     if not text.strip():
         raise InputError(f"{path} is empty")
+    return text
+
+
+def load(path: PathLike, limit: int = MAX_BYTES) -> Stored:
+    """Read a file of at most `limit` bytes, and parse it if it is JSON."""
+    text = arrays_or_text(path, limit)
+    if not isinstance(text, str):
+        return Stored(path, text)
     # A table's title may begin with a bracket too, as in "[2024] fronts".
     is_json = re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text) or (
         Path(path).suffix.lower() == ".json" and re.search(r"(?m)^ *[\[{]", text[:2000])

@@ -77,7 +77,8 @@ def counts_rows(rows: Sequence[Row], column: int) -> bool:
     return any(cells == [str(k + start) for k in range(len(rows))] for start in (0, 1))
 
 
-def _split(lines: Sequence[str], delimiter: str) -> list[Row]:
+def split_rows(lines: Sequence[str], delimiter: str, first: int = 1) -> list[Row]:
+    """The rows that hold something, in lines that are numbered from `first`."""
     comments = [bool(re.match(r"\s*#(?![A-Z/0]+[!?]|N/A|\d)", line)) for line in lines]
     # A comment may be the header, as from numpy.savetxt, but its quotes open no cell.
     texts = [
@@ -94,17 +95,21 @@ def _split(lines: Sequence[str], delimiter: str) -> list[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if len(cells) > MAX_COLUMNS:
-                raise InputError(f"line {start + 1}: more than {MAX_COLUMNS:,} columns, the limit")
+                raise InputError(
+                    f"line {start + first}: more than {MAX_COLUMNS:,} columns, the limit"
+                )
             if (
                 reader.line_num > start + 1
                 and "".join(texts[start : reader.line_num]).count('"') % 2
             ):
-                raise InputError(f'line {start + 1}: a " is never closed; close or remove it')
+                raise InputError(f'line {start + first}: a " is never closed; close or remove it')
             if cells:
-                rows.append(Row(start + 1, cells, comments[start]))
+                rows.append(Row(start + first, cells, comments[start]))
             start = reader.line_num
     except csv.Error:
-        raise InputError(f'line {start + 1}: a cell is too long, or a " is never closed') from None
+        raise InputError(
+            f'line {start + first}: a cell is too long, or a " is never closed'
+        ) from None
     return rows
 
 
@@ -115,7 +120,7 @@ def _delimiter(lines: Sequence[str], needed: int, decimal: str | None) -> str:
 
     def merit(delimiter: str) -> tuple[int, int]:
         try:
-            rows = [row for row in _split(sample, delimiter) if not row.comment]
+            rows = [row for row in split_rows(sample, delimiter) if not row.comment]
         except InputError:
             rows = [Row(0, line.split(delimiter)) for line in sample]
         wide = [row.cells for row in rows if len(row.cells) >= needed]
@@ -217,9 +222,8 @@ def _check_rows(sheet: Sheet) -> None:
                 f"line {row.line}: {sheet.delimiter.join(row.cells)[:40]!r} has {len(row.cells)} "
                 f"cells, but {other} has {sheet.width}: {fix}"
             )
-    last = sheet.rows[-1]
-    if len(sheet.rows) > 1 and _SUMMARY.fullmatch(last.cells[0]):
-        raise InputError(f"line {last.line}: {last.cells[0]!r} marks a summary: delete the line")
+    if len(sheet.rows) > 1:
+        refuse_summary(sheet.rows[-1])
 
 
 def _gaps(lines: Sequence[str], rows: Sequence[Row]) -> dict[int, Sequence[str]]:
@@ -234,20 +238,46 @@ def _sets(gaps: dict[int, Sequence[str]], count: int) -> list[int]:
     return [k for k, gap in gaps.items() if len(gap) > spacing and not gap[0].startswith("\t")]
 
 
+def lines_of(text: str) -> list[str]:
+    """A text's lines, with Markdown's fences made blank."""
+    lines = text.rstrip("\x1a").split("\n")
+    return ["" if x.startswith("```") else x for x in lines] if "```" in text else lines
+
+
+def _delimited(lines: list[str], needed: int, decimal: str | None) -> tuple[str, list[Row]]:
+    """The delimiter, and the rows that it gives."""
+    if declared := re.fullmatch(r'"?sep=([\t;,| ])"?[;,]*', lines[0]):
+        return declared[1], split_rows(["", *lines[1:]], declared[1])
+    delimiter = _delimiter(lines, needed, decimal)
+    return delimiter, split_rows(lines, delimiter)
+
+
+def read_head(lines: list[str], names: Sequence[str]) -> tuple[str, Row | None, list[Row]]:
+    """The delimiter, the header and the rows in the first lines of a table that may be long."""
+    delimiter, rows = _delimited(lines, len(names), None)
+    return delimiter, *_header_and_body(rows, names, delimiter)
+
+
+def is_footer(row: Row) -> bool:
+    """Whether a row at the end of a table with several columns is a remark."""
+    return len(row.cells) == 1 and row.cells[0][0].isalpha() and not is_value(row.cells[0])
+
+
+def refuse_summary(last: Row) -> None:
+    """A last row of totals or means is no data."""
+    if _SUMMARY.fullmatch(last.cells[0]):
+        raise InputError(f"line {last.line}: {last.cells[0]!r} marks a summary: delete the line")
+
+
 def read_sheet(text: str, names: Sequence[str], decimal: str | None, suffix: str = "") -> Sheet:
     """The table in the text of a file with a `suffix`. The columns with the `names` are wanted."""
     if text.count("\n") > 2 * MAX_ROWS + MAX_PREAMBLE:
         raise InputError(f"more than {MAX_ROWS:,} points, the limit")
-    lines = ["" if x.startswith("```") else x for x in text.rstrip("\x1a").split("\n")]
-    if declared := re.fullmatch(r'"?sep=([\t;,| ])"?[;,]*', lines[0]):
-        delimiter, lines[0] = declared[1], ""
-    else:
-        delimiter = _delimiter(lines, len(names), decimal)
-    top, rows = _header_and_body(_split(lines, delimiter), names, delimiter)
-    while len(rows) > 1 and len(rows[-1].cells) == 1 < len(names):
-        if not rows[-1].cells[0][0].isalpha() or is_value(rows[-1].cells[0]):
-            break
-        rows.pop()  # A footer.
+    lines = lines_of(text)
+    delimiter, rows = _delimited(lines, len(names), decimal)
+    top, rows = _header_and_body(rows, names, delimiter)
+    while len(rows) > 1 and len(names) > 1 and is_footer(rows[-1]):
+        rows.pop()
     if not rows:
         raise InputError("there is a header, but no point below it")
     if len(rows) > MAX_ROWS:

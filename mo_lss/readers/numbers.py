@@ -12,6 +12,16 @@ _SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity|∞)|#?n/?a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
+class Ambiguous(InputError):
+    """A number reads otherwise with a decimal comma than with a point.
+
+    Attributes:
+        cell: Where it is, and its text.
+    """
+
+    cell = ""
+
+
 def _pattern(mark: str, thousands: str) -> re.Pattern[str]:
     whole = rf"[0-9]++|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})++"
     return re.compile(
@@ -39,6 +49,11 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or bool(_MISSING.fullmatch(cell))
 
 
+def needs_point(cell: str) -> bool:
+    """Whether a cell is a number only if the decimal mark is a point."""
+    return _value(cell, ".") is not None and _value(cell, ",") is None
+
+
 def _quoted(cell: tuple[str, str]) -> str:
     return f"{cell[0]}: {cell[1][:40]!r}"
 
@@ -63,10 +78,12 @@ def _only_mark(cells: Sequence[tuple[str, str]], delimiter: str) -> str:
     if doubtful is None:
         return "."
     point, comma = (_value(doubtful[1], mark) for mark in ".,")
-    raise InputError(
+    error = Ambiguous(
         f"{_quoted(doubtful)} is {point:g} with --decimal . and {comma:g} with --decimal , "
         f"so give one of them"
     )
+    error.cell = _quoted(doubtful)
+    raise error
 
 
 def numbers(cells: Sequence[tuple[str, str]], decimal: str | None, delimiter: str) -> list[float]:
