@@ -12,6 +12,8 @@ import numpy as np
 
 #: ln of the chance that `drifts` is true of runs that are independent and alike.
 _LOG_FALSE_ALARM = math.log(1e-6)
+#: Odd, so that it has an inverse modulo 2⁶⁴.
+_MULTIPLIER = 0x9E3779B97F4A7C15
 
 
 def _pooled(n: np.ndarray, mean: np.ndarray, m2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,6 +45,39 @@ def clusters(n: np.ndarray, mean: np.ndarray, m2: np.ndarray) -> bool:
 
     gaps, variance = _pooled(n, mean, m2)
     return bool((n @ gaps**2 > 1.5 * chdtri(len(n) - 1, 1e-9) * variance).any())
+
+
+def repeats_a_stretch(rows: np.ndarray) -> int | None:
+    """Where a series of hashes begins to repeat a stretch of itself that is too long for chance.
+
+    Two stretches of k independent values agree with a chance of at most pᵏ, where p is that of the
+    likeliest value, even if they overlap.
+    """
+    n, ordered = len(rows), np.sort(rows)
+    commonest = np.diff(np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])).max()
+    likeliest = (math.sqrt(commonest) + math.sqrt(-_LOG_FALSE_ALARM)) ** 2 / n
+    if likeliest >= 1 or commonest == 1:
+        return None
+    length = math.ceil((2 * _LOG_FALSE_ALARM - 2 * math.log(n)) / math.log(likeliest))
+    if length >= n:
+        return None
+    # A rolling hash, in arithmetic modulo 2⁶⁴.
+    powers, inverses = (
+        np.cumprod(np.full(n, x, np.uint64)) for x in (_MULTIPLIER, pow(_MULTIPLIER, -1, 2**64))
+    )
+    sums = np.r_[np.uint64(0), np.cumsum(rows * powers)]
+    stretches = (sums[length:] - sums[:-length]) * inverses[: n + 1 - length]
+    return first_repeat(stretches)
+
+
+def first_repeat(values: np.ndarray) -> int | None:
+    """The position of the first value that has appeared before."""
+    ordered = np.sort(values)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return None
+    is_new = np.zeros(len(values), bool)
+    is_new[np.unique(values, return_index=True)[1]] = True
+    return int(is_new.argmin())
 
 
 def leans(differences: np.ndarray) -> bool:
