@@ -38,7 +38,8 @@ class Delimited:
         if header is None:
             raise InputError(f"it needs a header, such as policy,{','.join(names)}")
         check_size(len(self._sample))
-        self.header, self._start = header.cells, self._sample[0].line - 1
+        # Every line below the header is read, so that a faulty first episode is never skipped.
+        self.header, self._start = header.cells, header.line
         # R leaves the column of row names out of the header.
         is_one_short = all(len(row.cells) == len(self.header) + 1 for row in self._sample)
         if is_one_short and layout.counts_rows(self._sample, 0):

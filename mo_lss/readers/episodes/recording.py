@@ -21,6 +21,8 @@ from mo_lss.readers.episodes.tables import MAX_BYTES, Table, no_number
 from mo_lss.readers.files import arrays_or_text
 
 Place = Callable[[int], str]
+#: JSON, perhaps below a few comments or a fence of Markdown's, which are then named as faults.
+_JSON = re.compile(r'(\s*+(#|//|```).*\n){0,5}\s*+(\{\s*["}]|\[\s*[\[{])')
 _WHOLE = re.compile(r"(-?[0-9]{1,3}(?:[,. '\u00a0\u202f][0-9]{3})+|-?[0-9]{1,40})(?:[.,]0*)?")
 
 
@@ -183,7 +185,7 @@ def read_episodes(source: Any, names: Sequence[str]) -> Recording:
         table: Table
         if not isinstance(content, str):
             table = of_data(content)
-        elif re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', content):
+        elif _JSON.match(content):
             table = of_json(content)
         else:
             table = Delimited(content, names)
