@@ -32,6 +32,7 @@ class Measure:
         text: What the user calls it.
         share: Of a quantile or a CVaR.
         sign: −1 for the CVaR of a minimised objective, whose worst episodes are the highest.
+        is_function: Whether it is the mean of a user's function, which no file can hold.
     """
 
     text: str
@@ -39,6 +40,7 @@ class Measure:
     formula: Formula
     share: float = 1.0
     sign: float = 1.0
+    is_function: bool = False
 
     @property
     def needs_bounds(self) -> bool:
@@ -89,20 +91,26 @@ def _of_function(name: str, given: Any, objectives: int) -> Measure:
     def of(returns: Floats) -> Floats:
         return np.array([float(function(row)) for row in returns[:, :objectives].copy()])
 
-    return Measure(name, "mean", Formula(of, as_range(ends or None, name)))
+    return Measure(name, "mean", Formula(of, as_range(ends or None, name)), is_function=True)
+
+
+def parts_of(text: str) -> list[str]:
+    """What the commas outside brackets part."""
+    parts, depth, start = [], 0, 0
+    for end, mark in enumerate(text):
+        depth += (mark in "([") - (mark in ")]")
+        if mark == "," and depth == 0:
+            parts.append(text[start:end].strip())
+            start = end + 1
+    return [*parts, text[start:].strip()]
 
 
 def _texts(text: str, objectives: Sequence[Objective]) -> Iterator[str]:
-    """The measures in a text, which commas outside brackets part."""
-    depth, start = 0, 0
-    for end, mark in enumerate(text + ","):
-        depth += (mark in "([") - (mark in ")]")
-        if (mark == "," and depth == 0) or end == len(text):
-            part, start = text[start:end].strip(), end + 1
-            if part == "undiscounted":
-                yield from (f"undiscounted({objective.name})" for objective in objectives)
-            else:
-                yield part
+    for part in parts_of(text):
+        if part == "undiscounted":
+            yield from (f"undiscounted({objective.name})" for objective in objectives)
+        else:
+            yield part
 
 
 def same_text(one: str, other: str) -> bool:

@@ -48,6 +48,7 @@ class Point:
         clipped: The share of runs whose return `clip` changed.
         clipped_bound: An upper confidence bound on the probability of such a run.
         weights: The preference that the policy follows, if it is conditioned on one.
+        measures: A `Score` for each measure that `report` asked for, by its text.
     """
 
     policy: Policy
@@ -63,6 +64,30 @@ class Point:
     clipped: float = 0.0
     clipped_bound: float = 0.0
     weights: Vector | None = None
+    measures: dict[str, Score] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class Chance:
+    """A requirement on the chance of an event in an episode, such as `P(cost<=25) >= 0.95`.
+
+    Attributes:
+        event: The measure's text.
+        comparison: `">="`, `">"`, `"<="` or `"<"`.
+        value: What the chance is compared with.
+    """
+
+    event: str
+    comparison: str
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.event} {self.comparison} {self.value:.10g}"
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the chance into one to maximise."""
+        return 1.0 if self.comparison.startswith(">") else -1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +104,7 @@ class Query:
         weights: The mixture that meets the thresholds, as the probability of following each of
             the result's points; empty if there is none.
         pessimistic: What that mixture is certified to earn in each objective.
+        chances: What was asked besides the thresholds. The mixture meets these too.
     """
 
     thresholds: tuple[Threshold, ...]
@@ -87,6 +113,7 @@ class Query:
     value: float | None = None
     weights: tuple[float, ...] = ()
     pessimistic: Vector | None = None
+    chances: tuple[Chance, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
