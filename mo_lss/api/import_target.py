@@ -56,7 +56,7 @@ def import_target(
         if ours or not str(error).startswith(("unknown target", "cannot make")):
             raise
         if not given:
-            raise InputError(f"{error} (to import without it, give --objectives A,B)") from None
+            raise InputError(f"{error} (to do without it, give --objectives A,B)") from None
         found = _stand_in(target, given, unnamed)
         note = f"{target} is not installed: its objectives are as given, and so are any bounds"
         return found, found.objectives, (note,)

@@ -75,9 +75,11 @@ class Certificate:
 
     @property
     def guarantee(self) -> str:
-        """`"exact"`, `"sound"`, `"asymptotic"` or `"none"`."""
+        """`"exact"`, `"sound"`, `"declared"`, `"asymptotic"` or `"none"`."""
         if self.premise is None:
             return "none"
+        if self.premise.is_recorded:
+            return "asymptotic" if self.interval == "normal" else "declared"
         if len(self) and self.tally.exact.all() and (self.low == self.high).all():
             return "exact"
         return "asymptotic" if self.interval == "normal" else "sound"

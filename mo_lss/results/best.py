@@ -17,9 +17,10 @@ from numpy.typing import ArrayLike
 from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
 from mo_lss.fronts.welfare import WELFARES, Floats, default_weights
+from mo_lss.results.chances import chance_corners, chance_floors, check_measured, split_chances
 from mo_lss.results.queries import Require, floors_of, required
-from mo_lss.results.records import Point, ResultData, Score
-from mo_lss.results.text import threshold_text
+from mo_lss.results.records import Chance, Point, ResultData, Score
+from mo_lss.results.text import requirements_text
 from mo_lss_envs.model import Threshold, signs
 
 Utility = str | Callable[[Floats], float]
@@ -104,18 +105,31 @@ def _as_a_query(floors: Floats, corners: Floats) -> _Ranking:
     return lambda values: ((values[:, ~free] - floors[~free]) / scale).min(axis=1)
 
 
-def _meeting(result: ResultData, thresholds: Sequence[Threshold]) -> list[Point]:
-    """The policies whose pessimistic corners meet the thresholds."""
+def _meeting(
+    result: ResultData, thresholds: Sequence[Threshold], chances: Sequence[Chance]
+) -> list[Point]:
+    """The policies whose pessimistic corners meet the thresholds and the required chances."""
     points = [*result.points, *result.dominated]
     if result.guarantee == "none" or not points:
         raise NoneQualifies("no policy qualifies, since the result certifies none")
     floors, strict = floors_of(thresholds, result.objectives)
-    corners = _maximised(result, points, "pessimistic")
+    corners = np.c_[_maximised(result, points, "pessimistic"), chance_corners(points, chances)[0]]
+    least, must_pass = chance_floors(chances)
+    floors, strict = np.r_[floors, least], strict + must_pass
     meets = np.where(strict, corners > floors, corners >= floors).all(axis=1)
     if not meets.any():
-        asked = " and ".join(threshold_text(t, result.objectives) for t in thresholds)
+        asked = requirements_text(thresholds, chances, result.objectives)
         raise NoneQualifies(f"no single policy is shown to meet {asked}")
     return [point for point, qualifies in zip(points, np.ravel(meets), strict=True) if qualifies]
+
+
+def _safest(points: Sequence[Point], chances: Sequence[Chance]) -> Choice:
+    """With nothing else to go by, the policy with the widest margin over the required chances."""
+    floors = chance_floors(chances)[0]
+    lows, highs = ((ends - floors).min(axis=1) for ends in chance_corners(points, chances))
+    row = int(lows.argmax())
+    rivals = [point for k, point in enumerate(points) if k != row and highs[k] > lows[row]]
+    return Choice(points[row], None, tuple(rivals))
 
 
 def _refuse_falling(ranking: _Ranking, boxes: Sequence[Floats]) -> None:
@@ -138,15 +152,19 @@ def choose(
     require: Require = None,
 ) -> Choice:
     """See `Result.best`."""
-    thresholds = required(require, result.objectives)
+    chances, rest = split_chances(require, [objective.name for objective in result.objectives])
+    check_measured([*result.points, *result.dominated], chances)
+    thresholds = required(rest, result.objectives)
     if require is None and result.query:
-        thresholds = result.query.thresholds
+        thresholds, chances = result.query.thresholds, result.query.chances
     has_utility = weights is not None or utility is not None
     ranking = _utility(result, weights, utility) if has_utility else None
-    points = _meeting(result, thresholds)
+    points = _meeting(result, thresholds, chances)
     boxes = [_maximised(result, points, x) for x in ("pessimistic", "mean", "optimistic")]
     if ranking is None and (thresholds or len(result.objectives) == 1):
         ranking = _as_a_query(floors_of(thresholds, result.objectives)[0], boxes[0])
+    if ranking is None and chances:
+        return _safest(points, chances)
     if ranking is None:
         raise InputError("say what is best: give weights, a utility or a requirement")
     with np.errstate(all="ignore"):  # an open side is infinite

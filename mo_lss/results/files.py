@@ -18,7 +18,7 @@ from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import from_record
 from mo_lss.results.episodes import episodes_from
-from mo_lss.results.records import GUARANTEES, VERDICTS, Point, Query, Score, Vector
+from mo_lss.results.records import GUARANTEES, VERDICTS, Chance, Point, Query, Score, Vector
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 from mo_lss.results.writing import FORMAT, MAX_BYTES, MAX_DEPTH
@@ -98,6 +98,13 @@ def _target(document: Any) -> Any:
     return target
 
 
+def _chance(record: Any) -> Chance:
+    comparison = _get(record, "comparison", str)
+    if comparison not in ("<", "<=", ">", ">="):
+        raise InputError(f"there is no comparison {comparison[:40]!r}")
+    return Chance(_get(record, "event", str), comparison, float(_get(record, "value", _NUMBER)))
+
+
 def _query(record: Any, objectives: Sequence[Objective], points: int) -> Query:
     thresholds = tuple(
         Threshold(
@@ -117,7 +124,8 @@ def _query(record: Any, objectives: Sequence[Objective], points: int) -> Query:
         or (weights and not math.isclose(sum(weights.values()), 1))
     ):
         raise InputError("the query does not fit the objectives or the points")
-    query = Query(thresholds=thresholds, verdict=verdict, objective=objective)
+    chances = tuple(map(_chance, _get(record, "chances", list, [])))
+    query = Query(thresholds=thresholds, chances=chances, verdict=verdict, objective=objective)
     if not weights:
         return query
     corner = _vector(record, "pessimistic", [-o.sign * math.inf for o in objectives])
@@ -187,6 +195,7 @@ def _result(document: Any, goals: Sequence[Goal], folder: Path) -> Result:
             clipped=_get(record, "clipped", _NUMBER, 0.0),
             clipped_bound=_get(record, "clipped_bound", _NUMBER, 0.0),
             weights=_vector(record, "weights", closed) if "weights" in record else None,
+            measures={text: _score(x) for text, x in _get(record, "measures", dict, {}).items()},
         )
 
     metrics, cost = _get(document, "metrics", dict, {}), _get(document, "cost", dict, {})

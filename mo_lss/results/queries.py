@@ -10,7 +10,8 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.fronts.constraints import best_mixture, mixed
-from mo_lss.results.records import Query, ResultData, maximised, own_units
+from mo_lss.results.chances import chance_corners, chance_floors
+from mo_lss.results.records import Chance, Query, ResultData, maximised, own_units
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import Objective, Threshold
 
@@ -30,6 +31,10 @@ def _required(text: str, objectives: Sequence[Objective]) -> list[Threshold]:
         return [threshold for part in parts for threshold in _required(part.strip(), objectives)]
     if not found or not math.isfinite(value := float(found[3])):
         raise InputError(f"a requirement is like 'fuel<=40' or 'treasure>0.5', not {text[:80]!r}")
+    if name not in by_name and text.startswith("P("):
+        raise InputError(
+            "only certify takes a required chance: give it the policies that are found"
+        )
     if name not in by_name:
         raise InputError(
             f"there is no objective {name!r} to require: choose from {', '.join(by_name)}"
@@ -79,24 +84,33 @@ def floors_of(
     return np.array([floor for floor, _ in tightest]), [strict for _, strict in tightest]
 
 
-def answer(result: ResultData, thresholds: Sequence[Threshold]) -> Query:
+def answer(
+    result: ResultData, thresholds: Sequence[Threshold], chances: tuple[Chance, ...] = ()
+) -> Query:
     """Whether a mixture of the result's policies is certified to meet the thresholds.
 
-    If exactly one objective has no threshold, the mixture is the best for that objective.
+    If exactly one objective has no threshold, the mixture is the best for that objective. The
+    chance of an event is a mean like the others, and so is linear in mixtures.
     """
     floors, strict = floors_of(thresholds, result.objectives)
     free = np.flatnonzero(floors == -np.inf).tolist()
     goal = free[0] if len(free) == 1 else None
     objective = None if goal is None else result.objectives[goal].name
-    corners, endless = maximised(result), (maximised(result, "mean") == -np.inf).any(axis=1)
+    corners = np.c_[maximised(result), chance_corners(result.points, chances)[0]]
+    least, must_pass = chance_floors(chances)
+    floors, strict = np.r_[floors, least], strict + must_pass
+    endless = (maximised(result, "mean") == -np.inf).any(axis=1)
     weights = best_mixture(np.where(endless[:, None], -np.inf, corners), floors, strict, goal)
     if weights is None and endless.any():  # a policy with an infinite cost is the last resort
         weights = best_mixture(corners, floors, strict, goal)
     if weights is None or result.guarantee == "none":
-        return Query(thresholds=tuple(thresholds), verdict="not shown", objective=objective)
-    (corner,) = own_units(mixed(corners, weights)[None], result.objectives)
+        return Query(
+            thresholds=tuple(thresholds), chances=chances, verdict="not shown", objective=objective
+        )
+    (corner,) = own_units(mixed(maximised(result), weights)[None], result.objectives)
     return Query(
         thresholds=tuple(thresholds),
+        chances=chances,
         verdict="violated" if any(t.negated for t in thresholds) else "achievable",
         objective=objective,
         value=None if goal is None else corner[goal],

@@ -12,7 +12,7 @@ from mo_lss.policies.protocol import Policy
 from mo_lss.statistics.samples import Episodes, Premise
 from mo_lss_envs.model import Objective, Threshold, signs
 
-GUARANTEES = ("exact", "sound", "asymptotic", "none")
+GUARANTEES = ("exact", "sound", "declared", "asymptotic", "none")
 VERDICTS = ("achievable", "not shown", "not achievable", "violated", "holds")
 
 Vector = tuple[float, ...]

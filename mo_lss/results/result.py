@@ -30,7 +30,8 @@ class Result(ResultData):
         target: What was evaluated: `name`, `horizon`, `gamma` and whatever else defines it.
         method: How: `name`, `seed` and every setting.
         alpha: The probability that any box is wrong.
-        guarantee: `"exact"`, `"sound"`, `"asymptotic"` or `"none"`.
+        guarantee: `"exact"`, `"sound"`, `"asymptotic"` or `"none"`; or `"declared"`, which is
+            sound if recorded episodes are as their maker declares.
         objectives: Their names and directions; `total` holds the return bounds that were used.
         points: The front.
         dominated: Other policies given to `certify` that got a box, under the same guarantee.
@@ -82,7 +83,8 @@ class Result(ResultData):
             utility: Of the expected returns: `"linear"`, `"max-min"`, `"gini"`, `"nash"`, or a
                 function of them, in their own units, that never falls as one gets better. With
                 neither this nor weights, the objective that `require` leaves free decides.
-            require: Bounds such as `"fuel<=40"`; by default those of the result's query.
+            require: Bounds such as `"fuel<=40"`, or `"P(fuel<=40)>=0.95"` if that chance was
+                reported; by default those of the result's query.
         """
         return choose(self, weights, utility, require).point
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from mo_lss.policies.saved.loading import Unread
 from mo_lss.results.best import Choice, best_single
-from mo_lss.results.records import Point, Query, ResultData
-from mo_lss.results.text import one_line, threshold_text
+from mo_lss.results.records import Point, Query, ResultData, Score
+from mo_lss.results.text import one_line, requirements_text
 from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
@@ -34,7 +34,17 @@ def _vector(values: Sequence[float]) -> str:
 
 
 def _cell(point: Point, k: int) -> str:
-    low, high = sorted((point.pessimistic[k], point.optimistic[k]))
+    return _interval(point.mean[k], *sorted((point.pessimistic[k], point.optimistic[k])))
+
+
+def _measure_cell(score: Score) -> str:
+    if score.estimate is None:
+        return "undefined"
+    low = -math.inf if score.low is None else score.low
+    return _interval(score.estimate, low, math.inf if score.high is None else score.high)
+
+
+def _interval(estimate: float, low: float, high: float) -> str:
     if low == high:
         return _number(low)
     # Enough digits to tell the ends apart.
@@ -44,7 +54,7 @@ def _cell(point: Point, k: int) -> str:
         np.format_float_positional(x, max(digits, len(f"{abs(x):.0f}")), False, False, trim="-")
         if x == 0 or 1e-4 <= abs(x) < 1e9
         else f"{x:.2g}".replace("inf", "∞")
-        for x in (point.mean[k], low, high)
+        for x in (estimate, low, high)
     )
     return f"{mean} [{low_end}, {high_end}]"
 
@@ -55,10 +65,13 @@ def table(result: ResultData, points: Sequence[Point]) -> list[str]:
     picks = np.unique(np.linspace(0, len(points) - 1, min(len(points), MAX_ROWS)).round())
     shown = points if claims else [points[int(pick)] for pick in picks]
     rows = [["policy", *(f"{o.name} ({o.direction})" for o in result.objectives), "runs"]]
+    measures = list(dict.fromkeys(text for point in points for text in point.measures))
+    rows[0] += measures
     clipped = bool(result.target.get("clip")) and any(point.runs for point in points)
     rows[0] += ["clipped runs"] * clipped + ["claim"] * claims
     for point in shown:
         row = [point.label, *(_cell(point, k) for k in range(len(point.mean))), f"{point.runs:,}"]
+        row += [_measure_cell(point.measures.get(text, Score(None))) for text in measures]
         claim = f"{point.verdict}: {', '.join(map(_number, point.claim))}" if point.claim else ""
         share = f"{100 * point.clipped:.3g}% (at most {100 * point.clipped_bound:.3g}%)"
         rows.append(row + [share] * clipped + [claim] * claims)
@@ -75,6 +88,7 @@ def _promise(result: ResultData) -> str:
     return {
         "exact": "exact: these are the true values",
         "sound": f"sound: {boxes}",
+        "declared": f"declared: if the episodes are as declared, {boxes}",
         "asymptotic": f"asymptotic: only in the limit of many runs, {boxes}",
         "none": "none: these numbers are not certified",
     }[result.guarantee]
@@ -84,6 +98,11 @@ def premise_text(premise: Premise) -> str:
     """What a result's runs rest on, in a sentence."""
     if premise.kind == "construction":
         return "by construction: each run of a compiled model is a function of its seed"
+    if premise.is_recorded:
+        return (
+            f"the word of whoever recorded the {premise.episodes:,} episodes: they are independent, "
+            f"their number was fixed beforehand, and none was left out"
+        )
     if premise.kind == "statistical":
         return f"tested statistically: none of the {premise.episodes:,} runs can be replayed"
     text = f"{premise.replayed:,} of {premise.episodes:,} runs were replayed by a plain loop"
@@ -134,7 +153,7 @@ def _clip(result: ResultData) -> list[str]:
 
 
 def _answer(result: ResultData, query: Query) -> list[str]:
-    asked = " and ".join(threshold_text(t, result.objectives) for t in query.thresholds)
+    asked = requirements_text(query.thresholds, query.chances, result.objectives)
     asked += " for every policy" * any(t.negated for t in query.thresholds)
     verdict = query.verdict + " (of the clipped returns)" * bool(result.target.get("clip"))
     unbounded = [

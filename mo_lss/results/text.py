@@ -7,6 +7,7 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
+from mo_lss.results.records import Chance
 from mo_lss_envs.model import Objective, Threshold
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -46,3 +47,10 @@ def threshold_text(threshold: Threshold, objectives: Sequence[Objective]) -> str
     sign = ">" if maximised != threshold.negated else "<"
     equals = "=" * (threshold.strict == threshold.negated)
     return f"{threshold.objective} {sign}{equals} {threshold.value:.15g}"
+
+
+def requirements_text(
+    thresholds: Sequence[Threshold], chances: Sequence[Chance], objectives: Sequence[Objective]
+) -> str:
+    """All that a query asks."""
+    return " and ".join([*(threshold_text(t, objectives) for t in thresholds), *map(str, chances)])

@@ -42,13 +42,15 @@ def _worst(result: ResultData) -> list[float]:
 
 def _point_record(point: Point, result: ResultData, folder: Path) -> dict[str, object]:
     worst = _worst(result)
-    record = {
+    record: dict[str, object] = {
         "policy": to_record(point.policy, point.label, result.method, folder),
         "runs": point.runs,
         "mean": _numbers(point.mean, [math.nan] * len(worst)),
         "pessimistic": _numbers(point.pessimistic, worst),
         "optimistic": _numbers(point.optimistic, [-x for x in worst]),
     }
+    if point.measures:
+        record["measures"] = {text: _score_record(x) for text, x in point.measures.items()}
     extras = (*_SHARES, "claim", "verdict", "weights")
     return record | {name: getattr(point, name) for name in extras if getattr(point, name)}
 
@@ -65,6 +67,7 @@ def _query_record(query: Query, result: ResultData) -> dict[str, object]:
         "value": corner[names.index(query.objective)] if corner and query.objective else None,
         "objective": query.objective,
         "thresholds": list(map(dataclasses.asdict, query.thresholds)),
+        **({"chances": list(map(dataclasses.asdict, query.chances))} if query.chances else {}),
         "mixture": [{"point": k, "weight": x} for k, x in enumerate(query.weights) if x],
         "best": single.label if (single := best_single(result)) else None,
         "pessimistic": corner,
@@ -80,7 +83,8 @@ def _is_new_policy(policy: Mapping[str, Any]) -> bool:
 def _format(result: ResultData, records: Sequence[Mapping[str, Any]]) -> int:
     infinite = any(isinstance(x, str) for point in records for key in _CORNERS for x in point[key])
     new_policy = any(_is_new_policy(point["policy"]) for point in records)
-    return FORMAT if result.target.get("clip") or infinite or new_policy else 1
+    new_claim = result.guarantee == "declared" or (result.query and result.query.chances)
+    return FORMAT if result.target.get("clip") or infinite or new_policy or new_claim else 1
 
 
 def to_json(result: ResultData, folder: Path) -> str:
@@ -129,17 +133,19 @@ def to_csv(result: ResultData) -> str:
     """The front as a table: a row for each point, and three columns for each objective."""
     shares = [name for name in _SHARES if any(getattr(point, name) for point in result.points)]
     names = [f"{o.name}_{corner}" for o in result.objectives for corner in _CORNERS]
+    measures = list(dict.fromkeys(text for point in result.points for text in point.measures))
+    last = [f"{text}_{end}" for text in measures for end in vars(Score(None))]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(
-        map(spreadsheet_text, ["policy", "runs", *names, *shares, "guarantee", "alpha"])
+        map(spreadsheet_text, ["policy", "runs", *names, *shares, "guarantee", "alpha", *last])
     )
     for point in result.points:
         boxes = zip(point.mean, point.pessimistic, point.optimistic, strict=True)
         row = [spreadsheet_text(point.label), point.runs, *(x for box in boxes for x in box)]
-        writer.writerow(
-            [*row, *(getattr(point, x) for x in shares), result.guarantee, result.alpha]
-        )
+        row += [*(getattr(point, x) for x in shares), result.guarantee, result.alpha]
+        scores = [point.measures.get(text, Score(None)) for text in measures]
+        writer.writerow([*row, *(x for score in scores for x in vars(score).values())])
     return text.getvalue()
 
 

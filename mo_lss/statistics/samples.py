@@ -27,7 +27,7 @@ class Episodes:
         steps: Its length.
         returns: Shape (episodes, objectives): discounted, in the objectives' own units, and not
             clamped by `clip`.
-        undiscounted: The same without the discount.
+        undiscounted: The same without the discount; NaN if recorded episodes did not give it.
     """
 
     # Until a result is put together, `policy` holds positions in the list of policies.
@@ -45,7 +45,8 @@ class Episodes:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Episodes) and all(
-            np.array_equal(column, vars(other)[name]) for name, column in vars(self).items()
+            np.array_equal(column, vars(other)[name], equal_nan=name == "undiscounted")
+            for name, column in vars(self).items()
         )
 
     def __repr__(self) -> str:
@@ -108,6 +109,11 @@ class Premise:
     missable: float = 0.0
     agreeing: int = 0
     whole: bool = True
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether the episodes were made elsewhere, so that none was seen being played."""
+        return self.kind == "declared" and not self.agreeing
 
 
 class Sample(NamedTuple):

@@ -91,7 +91,7 @@ def roles_of(header: Sequence[str], names: Sequence[str]) -> Roles:
         missing = names[named.index([])] if [] in named else "each objective"
         raise InputError(
             f"no column is called {missing!r}, only {', '.join(header)[:200]}: rename one, or "
-            f"name the columns as in --objectives NAME=COLUMN,…"
+            f"give the columns' names as --objectives"
         )
     rest = ["\0" if k in returns else title for k, title in enumerate(header)]
     vectors = [_vector(rest, stems, names) for stems in (("undiscounted",), _WEIGHTS)]
