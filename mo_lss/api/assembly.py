@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mo_lss.api.reporting import Reporting
 from mo_lss.arguments import alpha_warnings
 from mo_lss.certification.basis import basis_of
 from mo_lss.certification.certificate import Certificate
@@ -123,30 +124,48 @@ def assemble(
     certificate: Certificate,
     points: Sequence[Point],
     *,
-    front: Sequence[bool] | None = None,
     began: float,
-    reference: Any,
     cost: Mapping[str, float] | None = None,
+    **details: Any,
+) -> Result:
+    """The `scored_result` of a simulator's work, which began at `time.perf_counter()` = `began`."""
+    notes = [*simulator.jobs.notes, *simulator.notes, *filter(None, [simulator.checkpoint.trouble])]
+    result = scored_result(
+        simulator.target, method, alpha, certificate, points, notes=notes, **details
+    )
+    return dataclasses.replace(result, cost={**_cost(simulator, began), **(cost or {})})
+
+
+def scored_result(
+    target: Target,
+    method: Mapping[str, Any],
+    alpha: float,
+    certificate: Certificate,
+    points: Sequence[Point],
+    *,
+    notes: Sequence[str],
+    front: Sequence[bool] | None = None,
+    reference: Any,
     thresholds: Sequence[Threshold] = (),
     rivals: np.ndarray | None = None,
     weights: np.ndarray | None = None,
+    reporting: Reporting | None = None,
 ) -> Result:
-    """The scored result of the work that began at `time.perf_counter()` = `began`.
+    """The result of a certificate, with its scores, its measures and the answer to its query.
 
     There is a point for each row of the certificate. Those that had no runs are left out, and
     those that are not in the mask `front` are the result's `dominated`.
     """
     from mo_lss.results.scoring import scored
 
-    target, rows = simulator.target, np.flatnonzero(certificate.tally.runs > 0).tolist()
+    rows = np.flatnonzero(certificate.tally.runs > 0).tolist()
     certificate, every = certificate[rows], [points[k] for k in rows]
     leading = [front is None or front[k] for k in rows]
     labels = [point.label for point in every]
     episodes = renamed(certificate.episodes, np.array(labels, dtype=object))
     if episodes is not None:
         episodes = episodes[np.argsort(certificate.episodes.policy, kind="stable")]  # type: ignore[union-attr]
-    notes = [*target.warnings, *alpha_warnings(alpha), *simulator.jobs.notes, *simulator.notes]
-    notes += filter(None, [simulator.checkpoint.trouble, *_notes(target, every)])
+    notes = [*target.warnings, *alpha_warnings(alpha), *notes, *_notes(target, every)]
     result = Result(
         target=target.record(),
         method=dict(method),
@@ -165,6 +184,6 @@ def assemble(
         premise=certificate.premise,
         basis=basis_of(certificate, labels, episodes) if certificate.premise else None,
     )
-    query = answer(result, thresholds) if thresholds else None
-    result = scored(dataclasses.replace(result, query=query), reference, rivals=rivals)
-    return dataclasses.replace(result, cost={**_cost(simulator, began), **(cost or {})})
+    result, chances = (reporting.added_to(result), reporting.chances) if reporting else (result, ())
+    query = answer(result, thresholds, chances) if thresholds or chances else None
+    return scored(dataclasses.replace(result, query=query), reference, rivals=rivals)

@@ -17,17 +17,20 @@ from mo_lss.api.checkpoints import open_checkpoint
 from mo_lss.api.claims import claimed_rows, judged
 from mo_lss.api.given import labelled, preferences
 from mo_lss.api.methods import bounds_scores, chosen_interval
+from mo_lss.api.recorded import certify_recorded, refuse_beside_episodes
+from mo_lss.api.reporting import Reporting
 from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.api.spending import Spending
 from mo_lss.api.waiting import Stopwatch, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Shares
-from mo_lss.errors import SimulationError
+from mo_lss.certification.measures import Report
+from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies import saved
 from mo_lss.policies.protocol import Policy
-from mo_lss.results.queries import Require, floors_of, thresholds_of
+from mo_lss.results.queries import Require, floors_of
 from mo_lss.results.references import read_reference
 from mo_lss.results.result import Result
 from mo_lss.simulation.checkpoints import stored_settings
@@ -53,8 +56,9 @@ def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
 @keywords_of(resolve)
 def certify(
     target: Any,
-    policies: Any,
+    policies: Any = None,
     *,
+    episodes: Any = None,
     weights: Any = None,
     runs: int | None = None,
     total_runs: int | None = None,
@@ -64,6 +68,7 @@ def certify(
     seed: int = 0,
     interval: str | None = None,
     claims: Any = None,
+    report: Report = None,
     require: Require = None,
     name: str | None = None,
     training_seed: int | None = None,
@@ -87,6 +92,13 @@ def certify(
         target: As for `run`, like all arguments that are not listed here.
         policies: A callable, a trained agent, an ONNX file or a folder of them; or a list of
             those, or a dict from labels to them.
+        episodes: In place of policies, returns that were recorded elsewhere: a CSV, JSON Lines or
+            `.npz` file or a data frame with a row an episode, or an array of policy × episode ×
+            objective. The target may then be any name, with `objectives` and `bounds`.
+        report: Measures to certify with the boxes, as `point.measures`: `"cvar(gain,0.1)"`,
+            `"quantile(cost,0.9)"`, `"P(cost<=1)"`, `"mean(min(a,b))"`, `"undiscounted"`, or
+            `{name: (function of an episode's return, low, high)}`; or a list of those.
+        require: As for `run`, and also chances, as in `"P(cost<=25)>=0.95"`.
         weights: Preferences, each a weight for every objective: how many evenly spread ones, or
             the rows themselves, or a file of them. A function or torch module of (observation,
             weights), an object with `eval(obs, w)`, a trained agent or an ONNX file then gives one
@@ -120,23 +132,48 @@ def certify(
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
     if training_seed is not None:
         training_seed = checked_seed(training_seed, "the training seed")
+    if training_steps is not None:
+        training_steps = whole_number("the training steps", training_steps, 0, 10**15)
+    if episodes is not None:
+        refuse_beside_episodes(policies=policies, runs=runs, total_runs=total_runs)
+        refuse_beside_episodes(precision=precision, time_limit=time_limit, claims=claims)
+        refuse_beside_episodes(save_policies=save_policies, checkpoint=checkpoint)
+        facts = {"name": name and str(name), "seed": seed, "training_seed": training_seed}
+        return certify_recorded(
+            target,
+            episodes,
+            options,
+            method={key: fact for key, fact in facts.items() if fact not in (None, "")},
+            cost={} if training_steps is None else {"training_steps": training_steps},
+            alpha=alpha,
+            interval=interval,
+            weights=weights,
+            report=report,
+            require=require,
+            reference=reference,
+        )
+    if policies is None:
+        raise InputError("give the policies to certify, or their recorded --episodes")
     target = resolve(target, **options)
+    reporting = Reporting.of(target, report, require)
     budget = Budget.of(runs, precision, time_limit, total_runs, len(target.objectives))
     weights = preferences(weights, target)
     policies, labels = labelled(policies, target, weights)
+    is_default = runs is None and bool(budget.fixed)
+    budget = reporting.limited(budget, len(policies), is_default=is_default)
     asked, budget, stored = budget, budget.for_policies(len(policies)), stored_settings(checkpoint)
     interval = chosen_interval(interval, target, budget, len(policies), stored)
-    shares = Shares.of(alpha, scores=bounds_scores(interval, target, budget, len(policies), stored))
+    has_scores = bounds_scores(interval, target, budget, len(policies), stored)
+    shares = Shares.of(alpha, scores=has_scores, measures=bool(reporting))
     cautions = (*target.warnings, *_policy_warnings(policies, target.gamma))
     target = dataclasses.replace(target, warnings=cautions)
-    thresholds, claimed = thresholds_of(target, require), claimed_rows(claims, labels, target)
+    thresholds, claimed = reporting.thresholds, claimed_rows(claims, labels, target)
     floors = floors_of(thresholds, target.objectives)[0]
     if reference is not None:
         reference = read_reference(reference, target.objectives, target.record())
     warn(cautions)
     training = max(int(getattr(policy, "training_steps", 0) or 0) for policy in policies) or None
-    if training_steps is not None:
-        training = whole_number("the training steps", training_steps, 0, 10**15)
+    training = training if training_steps is None else training_steps
     if save_policies is not None:
         policies = saved.save_policies(policies, labels, save_policies, target)
 
@@ -148,6 +185,8 @@ def certify(
         "timed": bool(time_limit),
         "claims": np.flatnonzero(needed).tolist(),
     } | ({"direct_bounds": True} if shares.scores else {})
+    if reporting:
+        steering["report"] = [measure.text for measure in reporting.measures]
     deadline = time.monotonic() + (budget.time_limit or math.inf)
     if budget.time_limit:
         progress = with_time_left(progress, deadline)
@@ -175,6 +214,7 @@ def certify(
             cost=None if training is None else {"training_steps": training},
             thresholds=thresholds,
             weights=weights,
+            reporting=reporting,
         )
 
     planned = budget.total_runs or (budget.runs or DEFAULT_RUNS) * len(policies)

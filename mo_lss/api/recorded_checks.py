@@ -58,6 +58,15 @@ def check_bounds(recording: Recording, clamped: NDArray[np.float64], target: Tar
         )
 
 
+def check_undiscounted(recording: Recording, target: Target) -> None:
+    """With γ = 1, undiscounted returns that differ show that the discount has been left out."""
+    if recording.undiscounted is not None and target.gamma == 1:
+        differs = ~np.isclose(recording.undiscounted, recording.returns).all(axis=1)
+        if differs.any():
+            fault = "the returns differ from the undiscounted ones: give the --gamma that they have"
+            raise recording.error(int(differs.argmax()), fault)
+
+
 def _check_seeds(recording: Recording) -> None:
     if recording.seed is None:
         return

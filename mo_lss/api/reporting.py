@@ -1,21 +1,26 @@
-"""What `report=` and a chance in `require=` ask of a certification, checked before it starts."""
+"""What `report=` and `require=` ask of a certification, checked before it starts."""
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mo_lss.api.budgets import Budget
+from mo_lss.certification.ledger import MEASURES
 from mo_lss.certification.measures import Measure, Report, measures_of
 from mo_lss.errors import InputError
+from mo_lss.results.chances import split_chances
 from mo_lss.results.measured import measured, with_safer_points
-from mo_lss.results.records import Chance
+from mo_lss.results.queries import Require, thresholds_of
+from mo_lss.results.records import Chance, Score
 from mo_lss.results.result import Result
 from mo_lss.statistics.samples import MAX_EPISODES
 from mo_lss.targets.bounds import as_range, at_horizon
 from mo_lss.targets.target import Target
-from mo_lss_envs.model import OPEN, Objective, Range
+from mo_lss_envs.model import OPEN, Objective, Range, Threshold
 
 
 def _undiscounted_bounds(target: Target) -> list[Range]:
@@ -48,17 +53,23 @@ class Reporting:
     """The measures of one certification. It is false if there are none.
 
     Attributes:
+        thresholds: What is required of the means.
         chances: Those that are required. Their events are among the measures.
         undiscounted: The bounds of each objective's undiscounted return.
     """
 
     measures: tuple[Measure, ...]
+    thresholds: tuple[Threshold, ...]
     chances: tuple[Chance, ...]
     undiscounted: list[Range]
 
     @classmethod
-    def of(cls, target: Target, report: Report, chances: tuple[Chance, ...]) -> Reporting:
+    def of(cls, target: Target, report: Report, require: Require) -> Reporting:
         """The user's options, checked."""
+        chances, rest = split_chances(require, [objective.name for objective in target.objectives])
+        thresholds = thresholds_of(target, rest)
+        if chances and any(threshold.negated for threshold in thresholds):
+            raise InputError("a chance cannot be added to a bound on all policies: use multi(…)")
         given = report if isinstance(report, list | tuple) else [] if report is None else [report]
         asked, plain = [*given, *(chance.event for chance in chances)], _undiscounted_bounds(target)
         record = {"gamma": target.gamma, "clip": target.clip}
@@ -66,7 +77,7 @@ class Reporting:
         for measure in measures:
             if measure.is_function and any(measure.text == chance.event for chance in chances):
                 raise InputError(f"a function cannot be called {measure.text}")
-        return cls(measures, chances, plain)
+        return cls(measures, thresholds, chances, plain)
 
     def __bool__(self) -> bool:
         return bool(self.measures)
@@ -79,12 +90,32 @@ class Reporting:
                 f"{episodes:,}: use fewer runs or fewer policies"
             )
 
-    def added_to(self, result: Result, ratio: float) -> Result:
-        """`result` with the measures, which have `ratio` times as much α as its boxes."""
+    def limited(self, budget: Budget, policies: int, *, is_default: bool) -> Budget:
+        """The budget, within the episodes that are kept. Numbers that the user gave must fit."""
+        if not self:
+            return budget
+        if is_default:
+            runs = max(min(budget.runs or 1, MAX_EPISODES // policies), 1)
+            return dataclasses.replace(budget, runs=runs)
+        self.check_size(budget.total_runs or (budget.fixed or 0) * policies)
+        if budget.fixed:
+            return budget
+        # A policy that proves exact has one episode, which is no part of the total.
+        total = min(budget.total_runs or MAX_EPISODES, MAX_EPISODES - policies)
+        return dataclasses.replace(budget, total_runs=total)
+
+    def refuse_undiscounted(self, cause: str) -> None:
+        """Refuse a measure of undiscounted returns, since there are none."""
+        for measure in self.measures:
+            if not measure.is_function and "undiscounted(" in measure.text:
+                raise InputError(f"cannot report {measure.text}: {cause}")
+
+    def added_to(self, result: Result) -> Result:
+        """`result` with the measures. Its boxes must have left them their share of α."""
         if not self or result.basis is None:
             return result
         record = {
-            "ratio": ratio,
+            "ratio": MEASURES,
             "count": len(self.measures),
             "texts": [measure.text for measure in self.measures if not measure.is_function],
             "undiscounted": [
@@ -96,8 +127,28 @@ class Reporting:
         return with_safer_points(result, self.chances) if self.chances else result
 
 
-def measured_again(result: Result) -> Result:
-    """A result with those of its measures that are text, computed afresh from its episodes."""
+def _are_close(one: Score, other: Score) -> bool:
+    pairs = zip(vars(one).values(), vars(other).values(), strict=True)
+    return all(
+        x == y if x is None or y is None else math.isclose(x, y, rel_tol=1e-6, abs_tol=1e-12)
+        for x, y in pairs
+    )
+
+
+def faults_of_measures(result: Result) -> list[str]:
+    """Those that do not follow from a result's episodes. A user's function cannot be checked."""
+    points = [*result.points, *result.dominated]
+    if not any(point.measures for point in points):
+        return []
     record = (result.basis or {})["measures"]
     plain = [as_range(ends, "a return") for ends in record["undiscounted"]]
-    return measured(result, _measures(record["texts"], result.objectives, result.target, plain))
+    measures = _measures(record["texts"], result.objectives, result.target, plain)
+    if max(len(point.measures) for point in points) > record["count"]:
+        return ["there are more measures than have a share of alpha"]
+    again = measured(result, measures)
+    return [
+        f"{text} of {point.label} does not follow from its runs"
+        for point, fresh in zip(points, (*again.points, *again.dominated), strict=True)
+        for text, score in fresh.measures.items()
+        if not _are_close(point.measures[text], score)
+    ]

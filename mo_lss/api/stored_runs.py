@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mo_lss.api.reporting import faults_of_measures
 from mo_lss.certification.basis import Basis, checksum, corners_from, tally_of
 from mo_lss.certification.evidence import Method
-from mo_lss.certification.ledger import Ledger, Overspent
+from mo_lss.certification.ledger import Overspent
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.direct_bounds import direct_bounds, returns_by_label
+from mo_lss.results.measured import check_account
 from mo_lss.results.records import Score
 from mo_lss.results.result import Result, maximised
 from mo_lss.results.scores import scores_of
@@ -82,19 +84,17 @@ def recomputing_faults(result: Result) -> list[str]:
     try:
         basis, interval = Basis.read(result.basis, labels, d), result.basis["interval"]
         faults = _faults_of_boxes(result, basis, interval)
-        ledger = Ledger(result.alpha)
-        ledger.take_for_boxes("boxes", basis.log_delta, d)
-        if for_scores := result.basis.get("scores"):
-            ledger.take("scores", math.log(for_scores))
-        faults += [] if faults else _faults_of_scores(result)
+        check_account(result, basis)
+        faults += [] if faults else _faults_of_scores(result) + faults_of_measures(result)
     except Overspent:
         return [f"the boxes were made for a larger alpha than {result.alpha:g}"]
     except (KeyError, TypeError, ValueError, IndexError):
         return ["the result's points do not fit the record of its runs"]
     if result.basis.get("checksum") != (result.episodes and checksum(result.episodes)):
         faults.append("the episodes have been changed")
-    earned = "asymptotic" if interval == "normal" else "sound"
-    if result.guarantee != earned and not basis.tally.exact.all():
+    is_recorded = bool(result.premise and result.premise.is_recorded)
+    earned = "asymptotic" if interval == "normal" else "declared" if is_recorded else "sound"
+    if result.guarantee != earned and (is_recorded or not basis.tally.exact.all()):
         faults.append(f"the runs give the guarantee {earned}, not {result.guarantee}")
     volume = scores(maximised(result), result.objectives, result.reference_point, None)[
         "hypervolume"
@@ -137,7 +137,8 @@ def replay(
     from scipy.stats import binom
 
     episodes, places = result.episodes, {label: k for k, label in enumerate(labels)}
-    if not episodes or not result.premise or result.premise.kind == "statistical":
+    premise = result.premise
+    if not episodes or not premise or premise.kind == "statistical" or premise.is_recorded:
         return Replayed()
     known = np.flatnonzero([label in places for label in episodes.policy])
     count = math.ceil(sample_size(len(known), max(float(episodes.steps.mean()), 1.0)))

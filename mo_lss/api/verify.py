@@ -250,7 +250,8 @@ def verify(
 ) -> Verification:
     """Check a result against its own episodes, replay some of them, and make new boxes.
 
-    A box that its new one does not meet is refuted.
+    A box that its new one does not meet is refuted. Of recorded episodes, only the first check
+    can be made, unless `policies` are given.
 
     Args:
         result: A Result or its file.
@@ -269,6 +270,8 @@ def verify(
     points = [*result.points, *result.dominated]
     if result.guarantee == "none" or not points:
         raise InputError("verify needs policies, and this result holds only numbers or nothing")
+    if result.premise and result.premise.is_recorded and policies is None:
+        return Verification((), (), alpha, tuple(recomputing_faults(result)))
     # A time limit gives some policies few runs, because more would have taken too long.
     least = _LEAST_TIMED_RUNS if result.method.get("time_limit") else _LEAST_RUNS
     each = np.clip([min(point.runs, _MOST_RUNS) for point in points], least, None)

@@ -19,6 +19,8 @@ from mo_lss.statistics.boxes import log_share
 _ROUNDING = 1 + 1e-9
 #: The share of α for scores. It widens a box by about 3%.
 _SCORES = 1 / 3
+#: If there are measures, such as a CVaR, they get this many times as much as the boxes.
+MEASURES = 1.0
 
 
 class Overspent(AssertionError):
@@ -26,16 +28,18 @@ class Overspent(AssertionError):
 
 
 class Shares(NamedTuple):
-    """How a result's α is split between its boxes and the direct bounds on its scores."""
+    """How a result's α is split between its boxes, direct bounds on scores, and measures."""
 
     boxes: float
     scores: float
+    measures: float = 0.0
 
     @classmethod
-    def of(cls, alpha: float, *, scores: bool) -> Shares:
+    def of(cls, alpha: float, *, scores: bool, measures: bool = False) -> Shares:
         """The split, which must be settled before any run is made."""
         for_scores = _SCORES * alpha * scores
-        return cls(alpha - for_scores, for_scores)
+        for_boxes = (alpha - for_scores) / (1 + MEASURES * measures)
+        return cls(for_boxes, for_scores, MEASURES * measures * for_boxes)
 
 
 class Ledger:

@@ -14,14 +14,26 @@ from mo_lss.cli.options import option
 def certify(
     target: o.Target,
     policies: Annotated[
-        str,
+        str | None,
         typer.Argument(
             metavar="POLICIES",
             help="MODULE:ATTRIBUTE, naming a policy, a trained agent, a list or dict of them, or a "
             "function without arguments that returns one of those. Or FILE.onnx, or a folder of "
             "saved policies.",
         ),
-    ],
+    ] = None,
+    episodes: Annotated[
+        str | None,
+        option("FILE", "In place of POLICIES: episodes recorded elsewhere, as CSV, JSONL or .npz."),
+    ] = None,
+    report: Annotated[
+        list[str] | None,
+        option(
+            "MEASURE",
+            "Also certify 'cvar(NAME,0.1)', 'quantile(NAME,0.9)', 'P(NAME<=1)', 'mean(FORMULA)' "
+            "or undiscounted. Repeat it for more.",
+        ),
+    ] = None,
     weights: o.Weights = None,
     runs: Annotated[
         int | None,
@@ -71,7 +83,9 @@ def certify(
         return mo_lss.certify(
             target,
             precision=parsing.numbers("--precision", precision),
-            policies=parsing.policies(policies),
+            policies=policies and parsing.policies(policies),
+            episodes=episodes,
+            report=report,
             weights=parsing.weights(weights),
             runs=runs,
             total_runs=total_runs,
@@ -84,7 +98,7 @@ def certify(
             **options,
         )
 
-    output.evaluate(work, given, target, policies, claims, checkpoint)
+    output.evaluate(work, given, target, policies, episodes, claims, checkpoint)
 
 
 def verify(
@@ -130,6 +144,9 @@ def verify(
             progress=progress,
         )
     checked, replayed = len(verification.checked), verification.replayed
+    if verification and not checked:
+        print("verified: the result follows from its recorded episodes, which cannot be replayed")
+        return
     if verification:
         agreeing = "the box agrees" if checked == 1 else f"all {checked} boxes agree"
         print(f"verified: {agreeing} with fresh runs")

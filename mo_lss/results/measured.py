@@ -45,11 +45,15 @@ def _log_multiple(record: dict[str, Any], objectives: int) -> float:
     return math.log(record["ratio"] * objectives / record["count"])
 
 
-def take_for_measures(ledger: Ledger, result: Result, basis: Basis) -> None:
-    """Enter what a result's measures have been given."""
-    if record := (result.basis or {}).get("measures"):
-        log_delta = basis.log_delta + _log_multiple(record, len(result.objectives))
-        ledger.take_for_boxes("measures", log_delta, record["count"])
+def check_account(result: Result, basis: Basis) -> None:
+    """Enter the shares of a result's boxes, scores and measures in a ledger, which may refuse."""
+    ledger, record, d = Ledger(result.alpha), result.basis or {}, len(result.objectives)
+    ledger.take_for_boxes("boxes", basis.log_delta, d)
+    if for_scores := record.get("scores"):
+        ledger.take("scores", math.log(for_scores))
+    if measures := record.get("measures"):
+        log_delta = basis.log_delta + _log_multiple(measures, d)
+        ledger.take_for_boxes("measures", log_delta, measures["count"])
 
 
 def measured(result: Result, measures: Sequence[Measure]) -> Result:
@@ -62,6 +66,7 @@ def measured(result: Result, measures: Sequence[Measure]) -> Result:
         return dataclasses.replace(result, notes=(*result.notes, note))
     points = [*result.points, *result.dominated]
     basis = Basis.read(record, [point.label for point in points], d)
+    check_account(result, basis)
     log_deltas = basis.log_delta + _log_multiple(record["measures"], d)
     raw = np.c_[episodes.returns, episodes.undiscounted]
     inside = clamped(episodes.returns, result.target)

@@ -100,8 +100,8 @@ def premise_text(premise: Premise) -> str:
         return "by construction: each run of a compiled model is a function of its seed"
     if premise.is_recorded:
         return (
-            f"the word of whoever recorded the {premise.episodes:,} episodes: they are independent, "
-            f"their number was fixed beforehand, and none was left out"
+            f"the word of whoever recorded the {premise.episodes:,} episodes: they are "
+            f"independent, their number was fixed beforehand, and none was left out"
         )
     if premise.kind == "statistical":
         return f"tested statistically: none of the {premise.episodes:,} runs can be replayed"
@@ -149,7 +149,9 @@ def _clip(result: ResultData) -> list[str]:
         for objective, (low, high) in zip(result.objectives, clip, strict=False)
         if math.isfinite(low) or math.isfinite(high)
     ]
-    return [f"clipped      all values are of returns clamped: {', '.join(ranges)}"] * bool(ranges)
+    has_measures = any(point.measures for point in result.points)
+    values = "means and CVaRs, but no chances or quantiles," if has_measures else "all values"
+    return [f"clipped      {values} are of returns clamped: {', '.join(ranges)}"] * bool(ranges)
 
 
 def _answer(result: ResultData, query: Query) -> list[str]:
