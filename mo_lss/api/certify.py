@@ -25,11 +25,11 @@ from mo_lss.api.waiting import Stopwatch, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Shares
-from mo_lss.certification.measures import Report
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
 from mo_lss.policies import saved
 from mo_lss.policies.protocol import Policy
+from mo_lss.results.measures import Report
 from mo_lss.results.queries import Require, floors_of
 from mo_lss.results.references import read_reference
 from mo_lss.results.result import Result

@@ -24,10 +24,10 @@ from mo_lss.api.reporting import Reporting
 from mo_lss.certification.basis import tally_of
 from mo_lss.certification.ledger import Ledger, Shares
 from mo_lss.certification.loop import Fixed, certify
-from mo_lss.certification.measures import Report
 from mo_lss.errors import InputError
 from mo_lss.policies.storage import Absent
 from mo_lss.readers.episodes import Recording, read_episodes
+from mo_lss.results.measures import Report
 from mo_lss.results.queries import Require
 from mo_lss.results.references import clamped, read_reference
 from mo_lss.results.result import Result

@@ -10,10 +10,10 @@ from typing import Any
 
 from mo_lss.api.budgets import Budget
 from mo_lss.certification.ledger import MEASURES
-from mo_lss.certification.measures import Measure, Report, measures_of
 from mo_lss.errors import InputError
 from mo_lss.results.chances import split_chances
 from mo_lss.results.measured import measured, with_safer_points
+from mo_lss.results.measures import Measure, Report, measures_of
 from mo_lss.results.queries import Require, thresholds_of
 from mo_lss.results.records import Chance, Score
 from mo_lss.results.result import Result

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_lss.certification.measures import parts_of, same_text
 from mo_lss.errors import InputError
+from mo_lss.results.measures import parts_of, same_text
 from mo_lss.results.records import Chance, Point
 
 _CHANCE = re.compile(r"(P\(.*\))\s*(<=|>=|<|>|≤|≥)\s*(\d*\.?\d+(?:[eE]-?\d+)?)", re.DOTALL)

@@ -15,9 +15,9 @@ import numpy as np
 
 from mo_lss.certification.basis import Basis
 from mo_lss.certification.ledger import Ledger
-from mo_lss.certification.measures import Measure, Undefined, figure, values_of
 from mo_lss.fronts.dominance import beaten
 from mo_lss.results.chances import chance_corners
+from mo_lss.results.measures import Measure, Undefined, figure, values_of
 from mo_lss.results.records import Chance, Point, Score
 from mo_lss.results.references import clamped
 from mo_lss.results.result import Result

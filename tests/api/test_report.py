@@ -157,8 +157,9 @@ def test_undiscounted_bounds_come_from_those_of_a_step():
     )
     (point,) = result.points
     fuel = point.measures["undiscounted(fuel)"]
-    assert fuel.estimate == result.episodes.undiscounted[:, 1].mean() > point.mean[1]
-    assert fuel.low < fuel.estimate < fuel.high < fuel.estimate + 10
+    # It never dives, and so pays 1 for each of 100 steps. An episode has at least one step.
+    assert (point.mean[1], fuel.estimate, fuel.high) == pytest.approx((2, 100, 100))
+    assert fuel.low == pytest.approx(1 + 99 * (0.05 * 0.99 / 4) ** (1 / 300))
 
 
 def test_a_changed_measure_is_a_fault():

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from mo_lss.certification.measures import Undefined, figure, measures_of, values_of
 from mo_lss.errors import InputError
+from mo_lss.results.measures import Undefined, figure, measures_of, values_of
 from mo_lss_envs.model import Objective
 
 OBJECTIVES = [Objective("gain"), Objective("fuel used", "min")]

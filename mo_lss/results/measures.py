@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mo_lss.certification.formulas import Floats, Formula, Grammar
 from mo_lss.errors import InputError
+from mo_lss.results.formulas import Floats, Formula, Grammar
 from mo_lss.statistics import measures as bounds_on
 from mo_lss.statistics.boxes import widened
 from mo_lss.targets.bounds import as_range
