@@ -102,6 +102,7 @@ def test_seeds_keep_all_their_bits(read):
         (CSV.replace("-1,", ""), "line 4: 'b,3,4' has 3 cells"),
         (CSV.replace("2.25", "2,25"), "line 3: .* has 5 cells"),
         ("policy,r0,r1\na,,\na,1,2\na,2,2", "line 2|no column"),
+        (CSV.replace("-1", "-1e300"), "line 4: gain is past the limit"),
         (CSV + "b", "line 6: 'b' has 1 cells"),
         (CSV + "Mean,,0.7,3.5", "line 6: 'Mean' marks a summary"),
         (CSV.replace("b,3", "#b,3"), "line 4: .* no episode may be left out"),

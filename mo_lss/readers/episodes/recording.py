@@ -21,6 +21,8 @@ from mo_lss.readers.episodes.tables import MAX_BYTES, Table, no_number
 from mo_lss.readers.files import arrays_or_text
 
 Place = Callable[[int], str]
+#: Sums of the squares of larger numbers would overflow.
+_LARGEST = 1e100
 #: JSON, perhaps below a few comments or a fence of Markdown's, which are then named as faults.
 _JSON = re.compile(r'(\s*+(#|//|```).*\n){0,5}\s*+(\{\s*["}]|\[\s*[\[{])')
 _WHOLE = re.compile(r"(-?[0-9]{1,3}(?:[,. '\u00a0\u202f][0-9]{3})+|-?[0-9]{1,40})(?:[.,]0*)?")
@@ -136,6 +138,9 @@ def _recording(table: Table, names: Sequence[str], origin: str) -> Recording:
     if not np.isfinite(numbers).all():
         row, k = np.argwhere(~np.isfinite(numbers))[0]
         raise no_number(place(row), header[numeric[k]], numbers[row, k])
+    if np.abs(numbers).max() > _LARGEST:
+        row, k = np.argwhere(np.abs(numbers) > _LARGEST)[0]
+        raise InputError(f"{place(row)}: {header[numeric[k]]} is past the limit of {_LARGEST:g}")
 
     labels, policy = ["" if roles.weights else "policy"], np.zeros(len(numbers), np.int64)
     if roles.policy:

@@ -71,7 +71,7 @@ class Columns:
             return column.astype(float)
         if not set(map(type, column)) <= {float, bool}:
             for row, cell in enumerate(column):
-                if not isinstance(cell, Real | np.bool_) or abs(float(min(cell, 1e308))) >= 1e308:
+                if not (isinstance(cell, Real | np.bool_) and abs(cell) < 1e308):
                     raise no_number(self._place(row), self.header[k], cell)
         return np.array(column, dtype=float)
 
