@@ -71,7 +71,8 @@ class Columns:
             return column.astype(float)
         if not set(map(type, column)) <= {float, bool}:
             for row, cell in enumerate(column):
-                if not (isinstance(cell, Real | np.bool_) and abs(cell) < 1e308):
+                is_number = isinstance(cell, Real | np.bool_)
+                if not (is_number and abs(cell) < 1e308):
                     raise no_number(self._place(row), self.header[k], cell)
         return np.array(column, dtype=float)
 
