@@ -21,12 +21,13 @@ from mo_lss.api.recorded import certify_recorded, refuse_beside_episodes
 from mo_lss.api.reporting import Reporting
 from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.api.spending import Spending
-from mo_lss.api.waiting import Stopwatch, with_time_left
+from mo_lss.api.waiting import Stopwatch, trials_within, with_time_left
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Shares
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies import saved
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.measures import Report
@@ -54,6 +55,7 @@ def _policy_warnings(policies: Sequence[Policy], gamma: float) -> list[str]:
 
 
 @keywords_of(resolve)
+@keeping_generators
 def certify(
     target: Any,
     policies: Any = None,
@@ -132,6 +134,7 @@ def certify(
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
     if training_seed is not None:
         training_seed = checked_seed(training_seed, "the training seed")
+<<<<<<< HEAD
     if training_steps is not None:
         training_steps = whole_number("the training steps", training_steps, 0, 10**15)
     if episodes is not None:
@@ -156,6 +159,10 @@ def certify(
         raise InputError("give the policies to certify, or their recorded --episodes")
     target = resolve(target, **options)
     reporting = Reporting.of(target, report, require)
+=======
+    with trials_within(time_limit):
+        target = resolve(target, **options)
+>>>>>>> main
     budget = Budget.of(runs, precision, time_limit, total_runs, len(target.objectives))
     weights = preferences(weights, target)
     policies, labels = labelled(policies, target, weights)
