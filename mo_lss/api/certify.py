@@ -171,7 +171,7 @@ def certify(
     asked, budget, stored = budget, budget.for_policies(len(policies)), stored_settings(checkpoint)
     interval = chosen_interval(interval, target, budget, len(policies), stored)
     has_scores = bounds_scores(interval, target, budget, len(policies), stored)
-    shares = Shares.of(alpha, scores=has_scores, measures=bool(reporting))
+    shares = Shares.of(alpha, len(policies), scores=has_scores, measures=bool(reporting))
     cautions = (*target.warnings, *_policy_warnings(policies, target.gamma))
     target = dataclasses.replace(target, warnings=cautions)
     thresholds, claimed = reporting.thresholds, claimed_rows(claims, labels, target)

@@ -182,7 +182,7 @@ def certify_recorded(
     # To the choice of statistics, only the number of all episodes matters.
     interval = chosen_interval(interval, target, Budget(total, None, None), 1, None)
     has_scores = bounds_scores(interval, target, Budget(None, None, None, total), len(rows), None)
-    shares = Shares.of(alpha, scores=has_scores, measures=bool(reporting))
+    shares = Shares.of(alpha, len(rows), scores=has_scores, measures=bool(reporting))
     shares_luck = has_scores and checks.share_luck(recording, rows)
     source = Recorded(recording, rows, target, tunes=interval == "bernstein")
     # α is split as for episodes that are played here, so that those give the same boxes again.

@@ -17,8 +17,8 @@ from mo_lss.statistics.boxes import log_share
 
 #: Shares that add up to α on paper may pass it by this factor through rounding.
 _ROUNDING = 1 + 1e-9
-#: The share of α for scores. It widens a box by about 3%.
-_SCORES = 1 / 3
+#: The share of α for scores. With more than `_FEW` policies it widens a box less, and is raised.
+_SCORES, _SCORES_OF_MANY, _FEW = 1 / 3, 1 / 2, 16
 #: If there are measures, such as a CVaR, they get this many times as much as the boxes.
 MEASURES = 1.0
 
@@ -35,9 +35,9 @@ class Shares(NamedTuple):
     measures: float = 0.0
 
     @classmethod
-    def of(cls, alpha: float, *, scores: bool, measures: bool = False) -> Shares:
+    def of(cls, alpha: float, policies: int, *, scores: bool, measures: bool = False) -> Shares:
         """The split, which must be settled before any run is made."""
-        for_scores = _SCORES * alpha * scores
+        for_scores = (_SCORES if policies <= _FEW else _SCORES_OF_MANY) * alpha * scores
         for_boxes = (alpha - for_scores) / (1 + MEASURES * measures)
         return cls(for_boxes, for_scores, MEASURES * measures * for_boxes)
 
