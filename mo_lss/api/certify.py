@@ -134,7 +134,6 @@ def certify(
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
     if training_seed is not None:
         training_seed = checked_seed(training_seed, "the training seed")
-<<<<<<< HEAD
     if training_steps is not None:
         training_steps = whole_number("the training steps", training_steps, 0, 10**15)
     if episodes is not None:
@@ -157,12 +156,9 @@ def certify(
         )
     if policies is None:
         raise InputError("give the policies to certify, or their recorded --episodes")
-    target = resolve(target, **options)
-    reporting = Reporting.of(target, report, require)
-=======
     with trials_within(time_limit):
         target = resolve(target, **options)
->>>>>>> main
+    reporting = Reporting.of(target, report, require)
     budget = Budget.of(runs, precision, time_limit, total_runs, len(target.objectives))
     weights = preferences(weights, target)
     policies, labels = labelled(policies, target, weights)

@@ -10,12 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-<<<<<<< HEAD
 from mo_lss.api.reporting import faults_of_measures
-from mo_lss.certification.basis import Basis, checksum, corners_from, tally_of
-=======
 from mo_lss.certification.basis import Basis, checksum, corners_from, stamp, tally_of
->>>>>>> main
 from mo_lss.certification.evidence import Method
 from mo_lss.certification.ledger import Overspent
 from mo_lss.policies.protocol import Policy
@@ -96,16 +92,11 @@ def recomputing_faults(result: Result) -> list[str]:
         return ["the result's points do not fit the record of its runs"]
     if result.basis.get("checksum") != (result.episodes and checksum(result.episodes)):
         faults.append("the episodes have been changed")
-<<<<<<< HEAD
+    if result.basis.get("stamp") != stamp(result.premise, result.method.get("seed")):
+        faults.append("the premise or the seed has been changed")
     is_recorded = bool(result.premise and result.premise.is_recorded)
     earned = "asymptotic" if interval == "normal" else "declared" if is_recorded else "sound"
     if result.guarantee != earned and (is_recorded or not basis.tally.exact.all()):
-=======
-    if result.basis.get("stamp") != stamp(result.premise, result.method.get("seed")):
-        faults.append("the premise or the seed has been changed")
-    earned = "asymptotic" if interval == "normal" else "sound"
-    if result.guarantee != earned and not basis.tally.exact.all():
->>>>>>> main
         faults.append(f"the runs give the guarantee {earned}, not {result.guarantee}")
     volume = scores(maximised(result), result.objectives, result.reference_point, None)[
         "hypervolume"
