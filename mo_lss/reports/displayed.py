@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mo_lss.errors import InputError
 from mo_lss.reports.as_csv import Record
 from mo_lss.reports.as_html import fragment
 from mo_lss.reports.tables import Table
+from mo_lss.results.frames import data_frame
 
 if TYPE_CHECKING:
     import pandas
@@ -31,11 +31,7 @@ class Leaderboard(str):
 
     def to_frame(self) -> pandas.DataFrame:
         """A row for each method on each target, with the columns of the CSV."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("to_frame() needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._records())
+        return data_frame(self._records())
 
     def _repr_html_(self) -> str:
         return fragment(self._tables())

@@ -75,6 +75,14 @@ def test_beaten_points_are_in_the_frame():
     assert result.to_frame()[["gold_mean", "dominated"]].values.tolist() == [[2, False], [1, True]]
 
 
+def test_measures_are_in_the_frame():
+    result = made([[2, 1]])
+    point = dataclasses.replace(result.points[0], measures={"P(fuel<=1)": Score(0.5, 0.25)})
+    (row,) = dataclasses.replace(result, points=(point,)).to_frame().to_dict("records")
+    assert (row["P(fuel<=1)_estimate"], row["P(fuel<=1)_low"]) == (0.5, 0.25)
+    assert math.isnan(row["P(fuel<=1)_high"])
+
+
 def test_a_display_has_a_row_for_each_score():
     result = dataclasses.replace(made([]), scores={"achieved_utility": Score(2.5, 1, 3)})
     texts = Page(result._repr_html_()).texts
