@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import time
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -16,7 +15,7 @@ from mo_lss.api.reporting import Reporting
 from mo_lss.arguments import alpha_warnings
 from mo_lss.certification.basis import basis_of
 from mo_lss.certification.certificate import Certificate
-from mo_lss.errors import CertificationWarning
+from mo_lss.errors import warn_caller
 from mo_lss.policies.preferences import weights_of
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.files import versions
@@ -32,7 +31,7 @@ from mo_lss_envs.model import Threshold
 def warn(messages: Sequence[str]) -> None:
     """Tell the user now, before the work."""
     for message in messages:
-        warnings.warn(message, CertificationWarning, stacklevel=3)
+        warn_caller(message)
 
 
 def distinct(labels: Sequence[str]) -> list[str]:
@@ -182,7 +181,9 @@ def scored_result(
         if weights is None
         else tuple(_padded(w, target) or () for w in weights.tolist()),
         premise=certificate.premise,
-        basis=basis_of(certificate, labels, episodes) if certificate.premise else None,
+        basis=basis_of(certificate, labels, episodes, method.get("seed"))
+        if certificate.premise
+        else None,
     )
     result, chances = (reporting.added_to(result), reporting.chances) if reporting else (result, ())
     query = answer(result, thresholds, chances) if thresholds or chances else None
