@@ -20,8 +20,8 @@ from mo_lss.results.records import Point, Query, ResultData, Score
 from mo_lss.results.text import spreadsheet_text
 from mo_lss_envs.text import read_json
 
-#: The newest format. A file gets it only if the first release would misread it.
-FORMAT = 2
+#: The newest format. A file gets the oldest one whose release would not misread it.
+FORMAT = 3
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32
 _CORNERS = ("mean", "pessimistic", "optimistic")
@@ -83,8 +83,10 @@ def _is_new_policy(policy: Mapping[str, Any]) -> bool:
 def _format(result: ResultData, records: Sequence[Mapping[str, Any]]) -> int:
     infinite = any(isinstance(x, str) for point in records for key in _CORNERS for x in point[key])
     new_policy = any(_is_new_policy(point["policy"]) for point in records)
-    new_claim = result.guarantee == "declared" or (result.query and result.query.chances)
-    return FORMAT if result.target.get("clip") or infinite or new_policy or new_claim else 1
+    is_recorded = result.premise is not None and result.premise.is_recorded
+    if is_recorded or (result.query and result.query.chances) or result.target.get("objectives"):
+        return 3
+    return 2 if result.target.get("clip") or infinite or new_policy else 1
 
 
 def to_json(result: ResultData, folder: Path) -> str:

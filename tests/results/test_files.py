@@ -62,7 +62,7 @@ def test_an_editor_may_save_it_again(result, tmp_path, encoding):
         (lambda text: text[:300], "cut short"),
         (lambda text: "", "empty"),
         (lambda text: '{"cells": []}', "not a mo-lss result"),
-        (lambda text: text.replace('"format": 1', '"format": 3'), "newer"),
+        (lambda text: text.replace('"format": 1', '"format": 4'), "newer"),
         (lambda text: text.replace('"alpha": 0.1', '"alpha": NaN'), "NaN"),
         (lambda text: text.replace('"mean": [', '"mean": [1, '), "'mean' has 3 values"),
         (lambda text: "[" * 100_000, "nested deeper"),
