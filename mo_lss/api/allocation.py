@@ -52,6 +52,7 @@ class Allocator:
         deadline: The `time.monotonic()` of the time limit.
         aim: What the runs are for, if the scores will be bounded directly.
         may_stop: A mask of the policies that need no precision once their box shows them beaten.
+        spent: The runs of a total that the pilot has taken. It leaves one for each policy.
         pace: The seconds that a unit of `work` took most recently.
     """
 
@@ -64,6 +65,7 @@ class Allocator:
     aim: Aim | None
     may_stop: np.ndarray
     pace: float
+    spent: float
     _began: float = field(default_factory=lambda: time.monotonic())
     #: When the last round was planned, and the work that had been done by then.
     _planned: tuple[float, float] | None = None
@@ -115,7 +117,7 @@ class Allocator:
         return Round(more, goal)
 
     def _runs_left(self, done: np.ndarray) -> float:
-        return (self.budget.total_runs or math.inf) - float(done.sum())
+        return (self.budget.total_runs or math.inf) - self.spent - float(done.sum())
 
     def _first_look(self, evidence: Evidence) -> Round:
         active = ~np.isnan(evidence.log_delta)

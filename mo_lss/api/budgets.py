@@ -13,6 +13,8 @@ from mo_lss.errors import InputError
 from mo_lss.search.settings import MAX_RUNS
 
 DEFAULT_RUNS = 10_000
+#: So few runs of each policy show too little to steer by, and a fixed number has tighter bounds.
+_FEW_EACH = 8
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,15 @@ class Budget:
         runs: Fresh runs of each policy.
         precision: The half-width of each objective's intervals.
         time_limit: Seconds.
-        total_runs: Fresh runs of all policies together.
+        total_runs: Runs of all policies together, those of a pilot included.
+        spare: How many policies get one run more, where a total has been split evenly.
     """
 
     runs: int | None
     precision: tuple[float, ...] | None
     time_limit: float | None
     total_runs: int | None = None
+    spare: int = 0
 
     @classmethod
     def of(
@@ -59,7 +63,7 @@ class Budget:
     def record(self) -> dict[str, object]:
         """The limits that were set, as a result's `method` holds them."""
         limits = vars(self) | {"precision": self.precision and list(self.precision)}
-        return {name: limit for name, limit in limits.items() if limit is not None}
+        return {name: limit for name, limit in limits.items() if limit}
 
     @property
     def fixed(self) -> int | None:
@@ -67,18 +71,16 @@ class Budget:
         return None if self.precision or self.time_limit or self.total_runs else self.runs
 
     def for_policies(self, count: int) -> Budget:
-        """The budget for so many policies. A total that leaves no choice is a fixed number."""
+        """The budget for so many policies. A total that leaves little choice is split evenly."""
         if self.total_runs is None:
             return self
         if self.total_runs < count:
             raise InputError(
                 f"{self.total_runs:,} runs are too few to run each of {count:,} policies once"
             )
-        if (
-            count == 1
-            or self.total_runs == count
-            or (self.runs or math.inf) * count <= self.total_runs
-        ):
-            each = min(self.total_runs // count, self.runs or MAX_RUNS)
-            return dataclasses.replace(self, runs=each, total_runs=None)
+        each, spare = divmod(self.total_runs, count)
+        if self.runs is not None and self.runs <= each:
+            return dataclasses.replace(self, total_runs=None)
+        if (count == 1 or each < _FEW_EACH) and not (self.precision or self.time_limit):
+            return dataclasses.replace(self, runs=each, total_runs=None, spare=spare)
         return self

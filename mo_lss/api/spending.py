@@ -29,7 +29,7 @@ from mo_lss.statistics.tallies import Tally
 
 #: With more policies than this, one whose box shows it beaten needs no precision.
 _MANY = 16
-#: Under a precision or a time limit: the pilot's first and greatest size, and share of time.
+#: Under a precision or a time limit: the pilot's first and greatest size, and share of the budget.
 _FIRST_PILOT, _PILOT, _PILOT_SHARE = 4, 16, 0.1
 #: The seconds that the first episodes may add to a time limit, since they load libraries.
 _START_UP = 5.0
@@ -60,6 +60,11 @@ class Spending:
     floors: np.ndarray | None
     deadline: float
 
+    @property
+    def _most_each(self) -> int | None:
+        even = self.budget.total_runs and self.budget.total_runs // len(self.policies)
+        return min(filter(None, (self.budget.runs, even)), default=None)
+
     def _left(self) -> float:
         return self.deadline - time.monotonic()
 
@@ -69,11 +74,12 @@ class Spending:
         try:
             resumed, pilot, keep, pace = self._start()
             with simulator.time_limit(max(self._left(), 0) + _START_UP):
-                source = Sampler(simulator, self.policies, pilot, self.budget.runs)
+                source = Sampler(simulator, self.policies, pilot, self._most_each)
         except OutOfTime:
             raise InputError(f"{limit:g} seconds are too few to run each policy once") from None
         # However long starting up took, some time is kept for the runs.
         self.deadline = max(self.deadline, time.monotonic() + min((limit or math.inf) / 2, 2.0))
+        keep = keep & ~source.pilot.exact
         allocator = Allocator(
             simulator=simulator,
             budget=self.budget,
@@ -84,8 +90,8 @@ class Spending:
             aim=self.aim,
             may_stop=~self.needed & (len(self.policies) > _MANY),
             pace=pace,
+            spent=min(source.pilot.runs.sum(), (self.budget.total_runs or 0) - keep.sum()),
         )
-        keep = keep & ~source.pilot.exact
         stopping: Fixed | AnyTime
         if self.budget.fixed:
             stopping = self._fixed(keep, resumed)
@@ -140,7 +146,8 @@ class Spending:
         simulator.begin("certifying", int(runs * keep.sum() + tuning.sum()))
         simulator.advance(int(resumed.fresh.runs.sum()) if resumed else 0)
         more_pilot = partial(simulator.simulate, self.policies, tuning, Stage.PILOT)
-        return Fixed(keep * runs, interruptible=True, tuning=more_pilot)
+        spare = np.arange(len(keep)) < self.budget.spare
+        return Fixed(keep * (runs + spare), interruptible=True, tuning=more_pilot)
 
     def _tunes(self, resumed: Evidence | None) -> bool:
         """Only the Bernstein bound needs a pilot, and an old checkpoint may hold a whole one."""
@@ -180,6 +187,7 @@ class Spending:
         """
         simulator, policies, budget = self.simulator, self.policies, self.budget
         target, limit = simulator.target, budget.time_limit or math.inf
+        total = budget.total_runs or math.inf
         forecasts = bool(budget.precision or budget.time_limit)
         tunes = bool(budget.fixed) and self.interval == "bernstein"
         if not (forecasts or tunes or target.model or target.deterministic):
@@ -193,7 +201,8 @@ class Spending:
             while forecasts and done < _PILOT and not pilot.exact.all():
                 more = max(done, _FIRST_PILOT - done)
                 seconds = more * seconds_each(pilot, pace)[~pilot.exact].sum()
-                if time.monotonic() - began + seconds > _PILOT_SHARE * limit:
+                is_late = time.monotonic() - began + seconds > _PILOT_SHARE * limit
+                if is_late or (done + more) * len(policies) > _PILOT_SHARE * total:
                     break
                 start = time.monotonic()
                 tally = simulator.simulate(policies, ~pilot.exact * more, Stage.SCREEN, done)

@@ -23,6 +23,7 @@ from mo_lss.results.scores import scores_of
 from mo_lss.results.scoring import scores
 from mo_lss.simulation.gymnasium.audit import sample_size
 from mo_lss.simulation.simulator import Simulator
+from mo_lss.solver.references import known_reference
 from mo_lss.statistics.samples import Episodes
 from mo_lss.statistics.tallies import COLLECTED
 from mo_lss_envs.model import signs
@@ -65,14 +66,34 @@ def _faults_of_boxes(result: Result, basis: Basis, interval: str) -> list[str]:
     ]
 
 
+def _claims_more(stored: Score, again: Score, *, upper: bool) -> bool:
+    """Whether a score has another estimate, or an end that is tighter than the one computed."""
+    centre = again.estimate or 0.0
+    if not math.isclose(stored.estimate or 0.0, centre, rel_tol=_SUMS, abs_tol=1e-300):
+        return True
+    for sign, end, due in [(1, stored.low, again.low), (-1, stored.high, again.high)][: 1 + upper]:
+        if end is not None and (
+            due is None or sign * (end - due) > _WIDTHS * abs(centre - due) + _SUMS * abs(due)
+        ):
+            return True
+    return False
+
+
 def _faults_of_scores(result: Result) -> list[str]:
-    """A reference front may have lowered an upper end, so only the lower ends are compared."""
-    faults, again = [], scores_of(result, None, direct_bounds(result))
-    for name, stored in result.scores.items():
-        low = again.get(name, Score(None)).low
-        if stored.low is not None and (low is None or stored.low > low + _WIDTHS * abs(low)):
-            faults.append(f"the lower end of the {name} does not follow from the runs")
-    return faults
+    """An exact reference front caps upper ends. The file does not hold one that was given."""
+    known = known_reference(result.target, result.objectives)
+    used = result.reference or {}
+    is_known = known is not None and used.get("source") == known.source
+    points = [*result.points, *result.dominated]
+    highs = np.array([point.optimistic for point in points]) * signs(result.objectives)
+    again = scores_of(result, known if is_known else None, direct_bounds(result), highs)
+    upper = is_known or used.get("kind") != "exact"
+    return [
+        f"the {name.replace('_', ' ')} does not follow from the runs"
+        for name, stored in result.scores.items()
+        if (name in again or stored.low is not None)
+        and _claims_more(stored, again.get(name, Score(None)), upper=upper)
+    ]
 
 
 def recomputing_faults(result: Result) -> list[str]:

@@ -62,8 +62,8 @@ def achieved_utility(
         return owners, (returns * weights[owners]).sum(axis=1) - floors[owners]
 
     for runs, aims in rounds:
-        if aims.max() == 1 and runs.all() and not tapes.seen().runs.any():
-            _of_single_runs(read(runs)[1], bets, random)
+        if aims.min() == 1 and runs.all() and not tapes.seen().runs.any():
+            _of_single_runs(read(np.ones_like(runs))[1], bets, random)
             break
         ends = tapes.read + runs
         for sweep in _sweeps(runs, int(tapes.read.min())):

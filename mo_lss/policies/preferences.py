@@ -39,9 +39,10 @@ def weight_rows(weights: Any, objectives: int) -> np.ndarray:
         rows = np.empty(0)
     rows = np.atleast_2d(rows)
     if rows.shape[1:] != (objectives,) or not 1 <= len(rows) <= MAX_WEIGHTS:
+        given = f", not {len(rows)} of {rows.shape[1]}" if rows.size and rows.ndim == 2 else ""
         raise InputError(
             f"weights must be a whole number, or 1 to {MAX_WEIGHTS} rows of "
-            f"{objectives} numbers, one for each objective"
+            f"{objectives} numbers, one for each objective{given}"
         )
     if not (np.isfinite(rows).all() and (rows >= 0).all() and rows.any(axis=1).all()):
         raise InputError("weights must be finite and not negative, and no row may be all zero")

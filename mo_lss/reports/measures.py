@@ -52,8 +52,8 @@ SCORES = {
     "sparsity": Score("sparsity", "mean squared gap between neighbouring points", -1),
     "cardinality": Score("cardinality", "size of the front of the means"),
     "points": Score("points", "size of the front"),
-    "runs": Score("runs", "episodes that mo-lss simulated"),
-    "steps": Score("steps", "environment steps that mo-lss simulated"),
+    "runs": Score("runs", "episodes of the evaluation"),
+    "steps": Score("steps", "environment steps of the evaluation"),
     "training_steps": Score("training steps", "environment steps spent on training an agent"),
     "seconds": Score("seconds", "time that mo-lss took, which leaves out an agent's training"),
 }

@@ -138,9 +138,10 @@ def _volume_notes(result: Result, points: np.ndarray) -> list[str]:
     origin = signs(result.objectives) * result.reference_point
     worst = [min(o.sign * x for x in o.total) for o in result.objectives]
     # From the worst possible returns, a hypervolume of 0 is no fault of the reference point.
-    if len(points) and (origin > worst).any() and not (points > origin).all(axis=1).any():
+    means = finite_rows(maximised(result, "mean"), result.objectives)
+    if len(means) and (origin > worst).any() and not (means > origin).all(axis=1).any():
         place = ", ".join(f"{x:.10g}" for x in result.reference_point)
-        missed = [result.objectives[k].name for k in np.flatnonzero(points.max(axis=0) <= origin)]
+        missed = [result.objectives[k].name for k in np.flatnonzero(means.max(axis=0) <= origin)]
         return [
             f"{_UNREACHED} ({place}) in {' or '.join(missed) or 'all objectives at once'}. "
             f"--reference-point should be worse than every return of interest."

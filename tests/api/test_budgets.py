@@ -169,7 +169,14 @@ def test_short_time_tightens_the_hypervolume_itself():
 def test_a_total_is_kept_to_and_used_up(others):
     result = mo_lss.certify(Coins, always(10, 50, 90), total_runs=333, **UNIT | others)
     runs = [point.runs for point in by_label(result).values()]
-    assert len(runs) == 3 and sum(runs) == 333 and max(runs) <= others.get("runs", 333)
+    assert len(runs) == 3 and own_runs(result) == 333 and max(runs) <= others.get("runs", 333)
+    assert sum(runs) >= 300
+
+
+def test_a_small_total_is_split_evenly():
+    result = mo_lss.certify(Coins, always(10, 50, 90), total_runs=11, **UNIT)
+    assert sorted(point.runs for point in by_label(result).values()) == [3, 4, 4]
+    assert result.method["interval"] == "gaffke" and result.method["total_runs"] == 11
 
 
 def test_a_far_floor_is_named_with_its_remedies():

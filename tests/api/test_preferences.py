@@ -108,6 +108,14 @@ def test_episodes_of_different_weights_share_a_batch_on_any_number_of_workers():
     assert certify(Batched(), result.weights, workers=2).episodes == result.episodes
 
 
+def test_a_batch_that_differs_at_one_preference_is_not_used():
+    class Uneven(Batched):
+        def act_batch(self, observations, weights):
+            return np.where(weights[:, :1] == 0.5, 1, weights).astype(np.float32)
+
+    assert_like_a_plain_loop(certify(Uneven(), [[k / 60, 1 - k / 60] for k in range(61)]))
+
+
 def test_a_batch_that_confuses_its_preferences_is_not_used():
     class Confused(Batched):
         def act_batch(self, observations, weights):

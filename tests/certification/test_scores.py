@@ -166,5 +166,7 @@ def test_verify_computes_the_scores_again(tmp_path):
     result = mo_lss.load(tmp_path / "result.json")
     assert recomputing_faults(result) == []
     score = result.scores["hypervolume"]
-    raised = result.scores | {"hypervolume": dataclasses.replace(score, low=1.01 * score.low)}
-    assert "hypervolume" in recomputing_faults(dataclasses.replace(result, scores=raised))[0]
+    for name, factor in (("low", 1.01), ("high", 0.99), ("estimate", 1.01)):
+        edited = dataclasses.replace(score, **{name: factor * getattr(score, name)})
+        changed = dataclasses.replace(result, scores=result.scores | {"hypervolume": edited})
+        assert "hypervolume" in recomputing_faults(changed)[0]

@@ -20,7 +20,7 @@ from typing import NoReturn
 import numpy as np
 
 from mo_lss.objects.generators import undisturbed
-from mo_lss.policies.protocol import hook, is_hashed
+from mo_lss.policies.protocol import hook, is_hashed, is_ours
 from mo_lss.simulation.blocks import Blocks
 from mo_lss.simulation.gymnasium import noise
 from mo_lss.simulation.gymnasium.job import GymnasiumJob, Way
@@ -145,7 +145,8 @@ class Audit:
     def choose(self, blocks: Blocks) -> frozenset[int]:
         """The seeds of a request's runs that are to be replayed.
 
-        They are a random sample, and one run of each family of policies that has had none.
+        They are a random sample, and one run of each of the caller's policies that has had none.
+        Where only our own code acts on a preference, one run speaks for all preferences.
         """
         if not self.job.replayable:
             return frozenset()
@@ -154,10 +155,11 @@ class Audit:
         places = random.choice(ends[-1], math.ceil(self._rate(blocks) * ends[-1]), replace=False)
         rows = np.searchsorted(ends, places, side="right")
         families, lacking = self.job.families, []
-        replayed = [*(recording.which for recording in self.passed), *rows.tolist()]
+        replayed = {*(recording.which for recording in self.passed), *rows.tolist()}
         covered = {families[row] for row in replayed} if families else set()
         for row, policy in enumerate(self.job.policies or ()):
-            if blocks.runs[row] and families[row] not in covered and not is_hashed(policy):
+            is_covered = families[row] in covered if is_ours(policy) else row in replayed
+            if blocks.runs[row] and not is_covered and not is_hashed(policy):
                 covered.add(families[row])
                 lacking.append(row)
         from_the_end = np.r_[ends[rows] - places, 1 + random.integers(blocks.runs[lacking])]
