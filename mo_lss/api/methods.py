@@ -17,7 +17,7 @@ from mo_lss.targets.target import Target
 
 def _keeps_episodes(budget: Budget, policies: int) -> bool:
     """Under a precision or a time limit, that is not known beforehand."""
-    return (budget.total_runs or (budget.fixed or 0) * policies) <= MAX_EPISODES
+    return (budget.total_runs or (budget.fixed or 0) * policies + budget.spare) <= MAX_EPISODES
 
 
 def chosen_interval(
