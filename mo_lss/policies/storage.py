@@ -1,4 +1,13 @@
-"""Policies as a result file holds them."""
+"""Policies as a result file holds them.
+
+A table's row is a 32-bit fingerprint and the 16-bit rank of an action among the enabled ones.
+Rows are sorted, and each fingerprint is replaced by its gap to the one before. Packed, that takes
+about five characters a row.
+
+A row of `cells` is a cell's coordinates and its choice (the position of an action among all), as
+64-bit integers. `levels` lists the values of each entry of a Box action; a choice counts their
+combinations, first entry fastest.
+"""
 
 from __future__ import annotations
 
