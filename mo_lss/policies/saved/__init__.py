@@ -1,6 +1,6 @@
 """Policies in files: ONNX models and tables, which replay without torch or their author's code.
 
-docs/onnx.md describes the files. Only reading or writing a model imports onnx and onnxruntime.
+docs/baselines.md describes the files. Only reading or writing a model imports onnx and onnxruntime.
 """
 
 from __future__ import annotations

@@ -15,7 +15,7 @@ from mo_lss.policies.trained.policy import Details, Source
 
 
 class Record(TypedDict, total=False):
-    """The keys of an entry. docs/onnx.md explains them."""
+    """The keys of an entry. docs/baselines.md explains them."""
 
     path: str
     sha256: str

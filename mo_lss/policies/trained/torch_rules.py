@@ -153,7 +153,7 @@ class _Whole(nn.Module):
 def to_onnx(
     rule: TorchRule, readers: Sequence[Reader], speller: Speller, *, batched: bool
 ) -> bytes:
-    """An ONNX model from raw observations to actions, with the names that docs/onnx.md lists."""
+    """An ONNX model from raw observations to actions, with the names that docs/baselines.md lists."""
     whole, file = _Whole(rule, readers, speller), io.BytesIO()
     inputs = [x.name for x in rule.inputs]
     outputs = ["action", *(f"next_{x.name}" for x in rule.inputs if x.role == rules.STATE)]
