@@ -45,15 +45,10 @@ class Details:
     warnings: Sequence[str] = ()
 
 
-def noise_stream() -> np.random.Generator:
-    """One episode's source of noise, so that it acts alike alone and in a batch."""
-    return np.random.default_rng(np.random.randint(2**32, size=2, dtype=np.uint32))
-
-
 class TrainedPolicy:
     """Call it with an observation to get an action, or `act_batch` with those of many episodes.
 
-    Each episode has its own stream of noise, whose seed comes from NumPy's global generator.
+    Any noise comes from NumPy's global generator, so `np.random.seed` repeats it.
     """
 
     def __init__(
@@ -114,7 +109,7 @@ class TrainedPolicy:
         """Start `count` episodes."""
         self._count, self._factor = count, 1.0
         self._accrued: Any = 0.0
-        #: Each episode's source of noise. Whoever runs a batch may set them, by `noise_stream`.
+        #: Each episode's source of noise. Whoever runs a batch may set them.
         self.streams: list[np.random.Generator] = []
         self.inputs = [np.zeros((count, *x.shape), x.dtype) for x in self.rule.inputs]
         for rows, wanted in zip(self.inputs, self.rule.inputs, strict=True):
@@ -173,12 +168,13 @@ class TrainedPolicy:
             self.inputs[place] = array.astype(wanted.dtype).reshape(self._count, *wanted.shape)
 
     def _draw_noise(self) -> None:
-        self.streams = self.streams or [noise_stream() for _ in range(self._count)]
+        common = np.random.get_bit_generator()  # type: ignore[attr-defined]
+        streams = self.streams or [np.random.Generator(common)] * self._count
         for place in self._places.get(rules.NORMAL, ()):
             shape = self.rule.inputs[place].shape
-            self._fill(rules.NORMAL, [stream.standard_normal(shape) for stream in self.streams])
+            self._fill(rules.NORMAL, [stream.standard_normal(shape) for stream in streams])
         for place in self._places.get(rules.UNIFORM, ()):
-            draws = [stream.random(self.rule.inputs[place].shape) for stream in self.streams]
+            draws = [stream.random(self.rule.inputs[place].shape) for stream in streams]
             self._fill(rules.UNIFORM, np.minimum(draws, _BELOW_ONE))
 
     def _act_once(self, observation: Any, mask: Any) -> Any:

@@ -13,7 +13,7 @@ from mo_lss.objects.exits import as_fault
 from mo_lss.objects.generators import NUMPY, global_generators, seed_all
 from mo_lss.policies.observations import goal_bits
 from mo_lss.policies.protocol import OWN_REWARD, hook, takes_mask
-from mo_lss.policies.trained.policy import TrainedPolicy, noise_stream
+from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.simulation.gymnasium.plain_loop import (
     STRETCH,
     Account,
@@ -87,19 +87,16 @@ def _start(
 ) -> list[tuple[Any, Any]]:
     """Reset each lane and then the policy. Gives each lane's observation and `info`."""
     policy, numpy = player.policy, {NUMPY: global_generators()[NUMPY]}
-    takes_noise = isinstance(policy, TrainedPolicy) and policy.takes_noise
-    starts, streams, common = [], [], _drawn_from()
+    starts, common = [], _drawn_from()
     for lane, seed in zip(lanes, seeds, strict=True):
         _draw_from(lane.numpy)
         seed_all({**numpy, **lane.generators}, seed)
         starts.append(lane.env.reset(seed=seed))
-        if takes_noise:
-            streams.append(noise_stream())
     _draw_from(common)
     if player.reset:
         player.reset(len(lanes))
-    if takes_noise:
-        policy.streams = streams
+    if isinstance(policy, TrainedPolicy) and policy.takes_noise:  # as it would draw alone
+        policy.streams = [np.random.Generator(lane.numpy) for lane in lanes]
     return starts
 
 
