@@ -1,6 +1,6 @@
 """The guided search: learn a model from the runs themselves, and plan policies in it.
 
-docs/guided.md explains the method. To read the code, start at `algorithm`.
+docs/method.md outlines the method. To read the code, start at `algorithm`.
 
     algorithm           the whole search: survey, learn, add blind candidates, pilot, allocate
     survey              a first look at the observations, which picks one of the two learners

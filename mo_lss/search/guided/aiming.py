@@ -1,4 +1,16 @@
-"""Which weight vector to learn or plan for next. Nothing here depends on the objectives' units."""
+"""Which weight vector to learn or plan for next. Nothing here depends on the objectives' units.
+
+An aim is a vector of weights, which turns rewards into one number to maximise. Every weight is
+divided by the size of its objective: the magnitude of the value found for it, plus a floor that
+keeps it off zero (the objective's shift, or else 1% of its largest value). So a typical weighted
+return is about 1 in any units, and every bonus, charge and tolerance is a share of that. Each
+objective keeps at least a thousandth of the weight, to break ties.
+
+An extreme is the aim at one objective alone. Other aims are normals of the faces of the convex hull
+of the values so far. The next face is the one with the most log(1 + extent) ÷ (1 + times tried)²,
+where the extent is measured in sizes. With over three objectives, evenly spread weights stand in
+for the faces. A query draws most aims towards its thresholds.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Sharing certification's runs out to the candidates that matter to the front."""
+"""Sharing certification's runs out to the candidates that matter to the front.
+
+The pilot predicts each candidate's pessimistic corner for 25 numbers of runs, from 1/256 of those
+left to all. The loss of a set of corners is how far it falls short of the candidates' means: the
+worst relative shortfall of a weighted sum, plus half the mean one, plus the share of hypervolume
+that is missing. Shortfalls are relative to the front's extent in an environment. In a model, which
+is scored by a factor, they are relative to the values, except for a cost whose best value is 0.
+
+Runs go, greedily, to the candidate and number that save the most loss for each run. A candidate
+that is no longer the best in any direction gives its runs back. Most get none, and are dropped.
+"""
 
 from __future__ import annotations
 

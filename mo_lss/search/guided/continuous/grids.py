@@ -1,4 +1,15 @@
-"""Learning a grid: refine the entries whose cells are too coarse to predict what follows."""
+"""Learning a grid: refine the entries whose cells are too coarse to predict what follows.
+
+The grid is learnt anew, from up to 30,000 of the steps, each time their number has doubled.
+
+1. A step's outcomes are the next observation, the rewards and whether the episode ended, each
+   scaled to variance 1. Its error is the squared distance from the mean of the other steps of its
+   pair.
+2. All entries start out ignored. To refine one is to cut its observed range into 3 cells, or into
+   1.5 times as many as before, up to 80. The declared space is never used.
+3. Each round refines the entry that removes the most error for the logarithm of the growth in
+   cells. It must take 3% off the error of some outcome, and leave four steps a cell on average.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The few values that each entry of a Box action is cut down to."""
+"""The few values that each entry of a Box action is cut down to.
+
+Each entry of the action is cut down to evenly spaced levels: 9 for one entry, 5 each for two, and 3
+each for three. A side without a bound is closed by trial. Constant actions at doubling distances
+are run on the same random numbers, and the last distance that improved some objective is the bound.
+"""
 
 from __future__ import annotations
 

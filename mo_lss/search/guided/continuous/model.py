@@ -1,4 +1,15 @@
-"""The samples counted on a grid, with borrowed outcomes for the actions not tried in a cell."""
+"""The samples counted on a grid, with borrowed outcomes for the actions not tried in a cell.
+
+A tried pair goes by its counts. An untried one takes a loan from the two nearest steps with that
+action: it gets their reward, and makes their move from its own place. Nearness is measured on a
+second grid, learnt in the same way to predict moves, so entries that do not affect a move are
+ignored. A move that ends in an unknown cell counts as reaching the nearest known one.
+
+A cell merges states that differ, so plans must not trust it fully. A pair's doubt is 1/n after n
+tries; for a loan it is 1 plus the squared distances that were bridged. Each plan draws a caution
+between 0.003 and 0.1, and assumes that a pair goes as modelled with chance exp(-caution x doubt).
+Otherwise the run gains nothing more, and pays the average step's cost for good.
+"""
 
 from __future__ import annotations
 
