@@ -1,4 +1,4 @@
-"""From a suite's name or TOML file to its entries. The format is described in docs/suites.md."""
+"""From a suite's name or TOML file to its entries. docs/scaling.md describes the format."""
 
 from __future__ import annotations
 
