@@ -129,6 +129,12 @@ def _times(factor: float, ends: Range) -> Range:
     return low, high
 
 
+def _range_of(terms: Terms, ranges: Mapping[Path, Range]) -> Range:
+    """That of a sum, from those of its paths."""
+    parts = [_times(factor, ranges.get(path, OPEN)) for path, factor in terms.items()]
+    return sum(low for low, _ in parts), sum(high for _, high in parts)
+
+
 def _bounded(target: Target, named: NamedObjective, terms: Terms) -> Bounded:
     """An objective with the bounds that follow from those of the reward's entries."""
     entries = list(zip(target.objectives, target.bound_sources, strict=True))
@@ -136,14 +142,16 @@ def _bounded(target: Target, named: NamedObjective, terms: Terms) -> Bounded:
     if len(entries) == 1:
         own[("reward",)] = entries[0]
     steps = {path: objective.step for path, (objective, _) in own.items()} | {(): (1.0, 1.0)}
-    lows, highs = zip(*(_times(x, steps.get(path, OPEN)) for path, x in terms.items()), strict=True)
-    objective = Objective(named.name, named.direction, step=(sum(lows), sum(highs)))
+    objective = Objective(named.name, named.direction, step=_range_of(terms, steps))
     (path, factor), *others = terms.items()
     if path in own and factor and not others:
         entry, (low, high) = own[path]
         total = _times(factor, entry.total)
         objective = dataclasses.replace(objective, total=total, binary=entry.binary)
         return objective, (low, high) if factor > 0 else (high, low)
+    proven = {path: o.total for path, (o, sources) in own.items() if sources == ("table", "table")}
+    if terms.keys() <= proven.keys():
+        return dataclasses.replace(objective, total=_range_of(terms, proven)), ("table", "table")
     objective = at_horizon(objective, None, target.horizon, target.gamma)
     return objective, sources_of(objective, "reward_space", "reward_space")
 

@@ -94,7 +94,7 @@ def path_text(path: Path) -> str:
 def terms_text(terms: Terms) -> str:
     """One spelling for all ways to write the same sum."""
     return " + ".join(
-        path_text(path) if factor == 1 else f"{factor!r} * {path_text(path)}"
+        {1.0: "", -1.0: "-"}.get(factor, f"{factor!r} * ") + path_text(path)
         for path, factor in terms.items()
     )
 

@@ -306,6 +306,6 @@ def test_a_policy_with_an_infinite_cost_meets_a_threshold_on_another(tmp_path):
         for most in (2, 0.5, 3)
     )
     assert (cheap.query.verdict, cheap.query.value) == ("achievable", None)
-    assert "only by policies with an infinite fuel" in cheap.notes[-1]
+    assert "only by policies with an infinite fuel" in " ".join(cheap.notes)
     assert free.query.verdict == "not achievable"
     assert (dear.query.verdict, dear.query.value) == ("achievable", 0)

@@ -140,11 +140,11 @@ def test_a_mistake_is_named(kind, objectives, words):
 
 
 def test_bounds_follow_from_those_of_the_reward():
-    sources = "treasure=reward[0],min:time=-reward[1],both=reward[0] + 2*reward[1]"
+    sources = "treasure=reward[0],min:time=-reward[1],both=reward[0] + 2*reward[1],min:steps=1"
     target = resolve(SEA, objectives=sources)
     totals = [objective.total for objective in target.objectives]
-    assert np.allclose(totals, [(0, 23.7), (1, 100), (-200, 100 * (23.7 - 2))])
-    assert target.reference_point == (0, 100, -200)
+    assert np.allclose(totals, [(0, 23.7), (1, 100), (-200, 23.7 - 2), (1, 100)])
+    assert target.reference_point == (0, 100, -200, 100)
 
 
 def test_each_step_of_a_minimised_objective_is_checked_against_the_reward_space():

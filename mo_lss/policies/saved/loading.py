@@ -108,6 +108,12 @@ def open_to(entries: Sequence[Entry], weights: np.ndarray) -> list[Entry]:
     return kept
 
 
+def _needs_scaling(space: spaces.Space) -> bool:
+    if not (isinstance(space, spaces.Box) and space.is_bounded()):
+        return False
+    return bool((space.low != -1).any() or (space.high != 1).any())
+
+
 class Loader:
     """Makes policies for one problem. It reads and tries each file once."""
 
@@ -145,7 +151,13 @@ class Loader:
             batched = rule if getattr(rule, "batched", True) else None
             fast = trials.batches_alike(_policy(entry, careful, *both), batched)
             self._tried[rule] = rule if fast else careful
-        return _policy(entry, self._tried[rule], *both)
+        policy, space = _policy(entry, self._tried[rule], *both), trials.env.action_space
+        if getattr(rule, "squashed", False) and _needs_scaling(space):
+            policy.warnings.append(
+                f"{source.path.name} ends in a tanh, so its actions lie in [-1, 1]; they are "
+                f"clipped to {space}, not scaled: if they should be, scale them in the model"
+            )
+        return policy
 
     def _rule(self, entry: Entry, content: bytes | None = None) -> tuple[Rule, Source]:
         key = (entry.source, frozenset(entry.details.values) - {rules.WEIGHTS})

@@ -131,11 +131,12 @@ def _readings(
 ) -> Iterator[TrainedPolicy]:
     """A policy for each form of the observation on which the network gives actions or scores."""
     speller, details, constants = Speller(trials.actions, label), Details(label), []
+    floats = _float_type(network)
     if weights is not None:
         details = Details(label, {WEIGHTS: weights[len(weights) // 2]})
-        constants = [Input(WEIGHTS, CONSTANT, weights.shape[1:])]
+        constants = [Input(WEIGHTS, CONSTANT, weights.shape[1:], floats)]
     tried = frozen(network)  # a trial must not change a network that keeps a state
-    for observation, reader in _forms(trials):
+    for observation, reader in _forms(trials, floats):
         inputs = [observation, *constants]
         batched = TorchRule(partial(_on_batch, tried), inputs)
         # A single observation comes first: softmax(dim=0) would spoil a batch without an error.
@@ -153,16 +154,22 @@ def _readings(
             break
 
 
-def _forms(trials: Trials) -> Iterator[tuple[Input, Reader]]:
+def _float_type(network: nn.Module) -> str:
+    """That of its first parameter, as NumPy names it."""
+    first = next((x.dtype for x in network.parameters() if x.is_floating_point()), None)
+    return {torch.float64: "float64", torch.float16: "float16"}.get(first, "float32")
+
+
+def _forms(trials: Trials, floats: str) -> Iterator[tuple[Input, Reader]]:
     """As floats; flattened, with one-hot vectors for discrete parts; as whole numbers."""
     space = trials.env.observation_space
     with trials.seeded():
         observation = trials.first_observation()
     forms = []
     with suppress(TypeError, ValueError):
-        forms.append((np.asarray(observation, float).shape or (1,), "float32"))
+        forms.append((np.asarray(observation, float).shape or (1,), floats))
     with suppress(TypeError, ValueError, NotImplementedError):
-        forms.append(((spaces.flatdim(space),), "float32"))
+        forms.append(((spaces.flatdim(space),), floats))
     if isinstance(space, spaces.Discrete | spaces.MultiDiscrete):
         forms.append((space.shape or (), "int64"))
     if not forms:

@@ -18,6 +18,7 @@ from mo_lss.policies.trained.rules import Input
 
 MAX_INPUT_SIZE = 2**24  # numbers in one input, for one episode
 _NUMBERS = ("FLOAT", "DOUBLE", "FLOAT16", "BOOL", "INT8", "INT16", "INT32", "INT64", "UINT8")
+_KEEP_VALUES = ("Identity", "Cast", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose")
 
 Shape = tuple[int | None, ...]
 
@@ -33,12 +34,21 @@ def _successor(name: str, outputs: Collection[str]) -> str | None:
     return next((output for output in names if output in outputs), None)
 
 
+def _ends_in_tanh(graph: Any, output: str) -> bool:
+    makers = {name: node for node in graph.node for name in node.output}
+    node = makers.pop(output, None)
+    while node is not None and node.op_type in _KEEP_VALUES and node.input:
+        node = makers.pop(node.input[0], None)
+    return node is not None and node.op_type == "Tanh"
+
+
 class OnnxRule:
     """Runs a vetted model in onnxruntime, on one thread.
 
     Attributes:
         content: The model's bytes.
         batched: Whether each input has an open axis for the episodes. If not, it takes one row.
+        squashed: Whether the action comes straight from a tanh, and so lies in [−1, 1].
     """
 
     pure = True
@@ -66,7 +76,7 @@ class OnnxRule:
                 f"{name} needs an input for the observation and an output for the action"
             )
         action = next((x for x in others if x in ("action", "actions")), others[0])
-        self._outputs = [action, *successors]
+        self._outputs, self.squashed = [action, *successors], _ends_in_tanh(graph, action)
         seen = next(k for k, x in enumerate(self.inputs) if x.role == rules.OBSERVATION)
         axis = outputs[action].index(None) if self._axes[seen] and None in outputs[action] else 0
         self._output_axes = [axis, *(self._axes[k] for k in states)]

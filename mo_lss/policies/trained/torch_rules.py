@@ -10,6 +10,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -157,16 +158,18 @@ def to_onnx(
     whole, file = _Whole(rule, readers, speller), io.BytesIO()
     inputs = [x.name for x in rule.inputs]
     outputs = ["action", *(f"next_{x.name}" for x in rule.inputs if x.role == rules.STATE)]
+    examples = tuple(whole.example(wanted, 3 if batched else 1) for wanted in rule.inputs)
+    export = partial(torch.onnx.export, whole, examples, input_names=inputs, output_names=outputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tracing warns a lot, and the export is checked anyway
-        torch.onnx.export(
-            whole,
-            tuple(whole.example(wanted, 3 if batched else 1) for wanted in rule.inputs),
-            file,
-            input_names=inputs,
-            output_names=outputs,
-            dynamic_axes={name: {0: "episodes"} for name in inputs + outputs} if batched else None,
-            opset_version=OPSET,
-            dynamo=False,
-        )
+        try:
+            axes = {name: {0: "episodes"} for name in inputs + outputs} if batched else None
+            export(f=file, dynamic_axes=axes, opset_version=OPSET, dynamo=False)
+        except Exception:
+            # That exporter is deprecated, but quick. Its successor needs one more package.
+            if find_spec("onnxscript") is None:
+                raise
+            shapes = (tuple({0: torch.export.Dim.DYNAMIC} for _ in inputs),) if batched else None
+            program = export(dynamic_shapes=shapes, dynamo=True, verbose=False)
+            return bytes(program.model_proto.SerializeToString())
     return file.getvalue()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from policies.saved.onnx_models import Counter, actions, read
 
+import mo_lss
 from mo_lss.errors import InputError
 from mo_lss.policies.saved import save_policies
 from mo_lss.targets.resolving import resolve
@@ -153,3 +154,40 @@ def test_an_lstm_that_a_user_exported_acts_as_in_torch(tmp_path, dynamic):
     for seen in torch.randn(6, 8, 2):
         scores, *state = network(seen, *state)
         assert policy.act_batch(seen.numpy()).tolist() == scores.argmax(1).tolist()
+
+
+def test_a_network_in_double_precision_is_given_that(tmp_path):
+    network = torch.nn.Linear(2, 3).double()
+    options = {"horizon": 5, "runs": 5, "workers": 1}
+    for folder in (None, tmp_path):
+        result = mo_lss.certify("mo-mountaincar-v0", network, save_policies=folder, **options)
+        for observation in ([9.0, 0.0], [-9.0, 0.0], [0.0, 9.0]):
+            scores = network(torch.tensor(observation, dtype=torch.float64))
+            assert result.points[0].policy(observation) == scores.argmax()
+
+
+@pytest.mark.parametrize(
+    ("name", "inputs", "warned"), [("Pendulum-v1", 3, True), ("MountainCarContinuous-v0", 2, False)]
+)
+def test_an_actor_that_ends_in_a_tanh_is_named_unless_that_fits(name, inputs, warned, tmp_path):
+    actor = torch.nn.Sequential(torch.nn.Linear(inputs, 1), torch.nn.Tanh(), torch.nn.Flatten())
+    torch.onnx.export(actor, (torch.zeros(1, inputs),), tmp_path / "actor.onnx", dynamo=False)
+    options = {"objectives": "gain=reward,min:steps=1", "horizon": 2, "runs": 5, "workers": 1}
+    result = mo_lss.certify(name, tmp_path / "actor.onnx", **options)
+    assert any("ends in a tanh" in note for note in result.notes) == warned
+
+
+def test_the_newer_exporter_stands_in_for_the_older(tmp_path, monkeypatch):
+    pytest.importorskip("onnxscript")
+    export = torch.onnx.export
+
+    def only_the_newer(*arguments, dynamo, **options):
+        if not dynamo:
+            raise NotImplementedError
+        return export(*arguments, dynamo=dynamo, **options)
+
+    monkeypatch.setattr(torch.onnx, "export", only_the_newer)
+    network, options = torch.nn.Linear(2, 3), {"horizon": 5, "runs": 5, "workers": 1}
+    result = mo_lss.certify("mo-mountaincar-v0", network, save_policies=tmp_path, **options)
+    policy = result.points[0].policy
+    assert policy.rule.batched and policy([9.0, 0.0]) == network(torch.tensor([9.0, 0])).argmax()
