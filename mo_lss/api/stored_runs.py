@@ -10,17 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mo_lss.certification.basis import Basis, checksum, corners_from, tally_of
+from mo_lss.api.reporting import faults_of_measures
+from mo_lss.certification.basis import Basis, checksum, corners_from, stamp, tally_of
 from mo_lss.certification.evidence import Method
-from mo_lss.certification.ledger import Ledger, Overspent
+from mo_lss.certification.ledger import Overspent
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.direct_bounds import direct_bounds, returns_by_label
+from mo_lss.results.measured import check_account
 from mo_lss.results.records import Score
 from mo_lss.results.result import Result, maximised
 from mo_lss.results.scores import scores_of
 from mo_lss.results.scoring import scores
 from mo_lss.simulation.gymnasium.audit import sample_size
 from mo_lss.simulation.simulator import Simulator
+from mo_lss.solver.references import known_reference
 from mo_lss.statistics.samples import Episodes
 from mo_lss.statistics.tallies import COLLECTED
 from mo_lss_envs.model import signs
@@ -63,14 +66,34 @@ def _faults_of_boxes(result: Result, basis: Basis, interval: str) -> list[str]:
     ]
 
 
+def _claims_more(stored: Score, again: Score, *, upper: bool) -> bool:
+    """Whether a score has another estimate, or an end that is tighter than the one computed."""
+    centre = again.estimate or 0.0
+    if not math.isclose(stored.estimate or 0.0, centre, rel_tol=_SUMS, abs_tol=1e-300):
+        return True
+    for sign, end, due in [(1, stored.low, again.low), (-1, stored.high, again.high)][: 1 + upper]:
+        if end is not None and (
+            due is None or sign * (end - due) > _WIDTHS * abs(centre - due) + _SUMS * abs(due)
+        ):
+            return True
+    return False
+
+
 def _faults_of_scores(result: Result) -> list[str]:
-    """A reference front may have lowered an upper end, so only the lower ends are compared."""
-    faults, again = [], scores_of(result, None, direct_bounds(result))
-    for name, stored in result.scores.items():
-        low = again.get(name, Score(None)).low
-        if stored.low is not None and (low is None or stored.low > low + _WIDTHS * abs(low)):
-            faults.append(f"the lower end of the {name} does not follow from the runs")
-    return faults
+    """An exact reference front caps upper ends. The file does not hold one that was given."""
+    known = known_reference(result.target, result.objectives)
+    used = result.reference or {}
+    is_known = known is not None and used.get("source") == known.source
+    points = [*result.points, *result.dominated]
+    highs = np.array([point.optimistic for point in points]) * signs(result.objectives)
+    again = scores_of(result, known if is_known else None, direct_bounds(result), highs)
+    upper = is_known or used.get("kind") != "exact"
+    return [
+        f"the {name.replace('_', ' ')} does not follow from the runs"
+        for name, stored in result.scores.items()
+        if (name in again or stored.low is not None)
+        and _claims_more(stored, again.get(name, Score(None)), upper=upper)
+    ]
 
 
 def recomputing_faults(result: Result) -> list[str]:
@@ -82,19 +105,19 @@ def recomputing_faults(result: Result) -> list[str]:
     try:
         basis, interval = Basis.read(result.basis, labels, d), result.basis["interval"]
         faults = _faults_of_boxes(result, basis, interval)
-        ledger = Ledger(result.alpha)
-        ledger.take_for_boxes("boxes", basis.log_delta, d)
-        if for_scores := result.basis.get("scores"):
-            ledger.take("scores", math.log(for_scores))
-        faults += [] if faults else _faults_of_scores(result)
+        check_account(result, basis)
+        faults += [] if faults else _faults_of_scores(result) + faults_of_measures(result)
     except Overspent:
         return [f"the boxes were made for a larger alpha than {result.alpha:g}"]
     except (KeyError, TypeError, ValueError, IndexError):
         return ["the result's points do not fit the record of its runs"]
     if result.basis.get("checksum") != (result.episodes and checksum(result.episodes)):
         faults.append("the episodes have been changed")
-    earned = "asymptotic" if interval == "normal" else "sound"
-    if result.guarantee != earned and not basis.tally.exact.all():
+    if result.basis.get("stamp") != stamp(result.premise, result.method.get("seed")):
+        faults.append("the premise or the seed has been changed")
+    is_recorded = bool(result.premise and result.premise.is_recorded)
+    earned = "asymptotic" if interval == "normal" else "declared" if is_recorded else "sound"
+    if result.guarantee != earned and (is_recorded or not basis.tally.exact.all()):
         faults.append(f"the runs give the guarantee {earned}, not {result.guarantee}")
     volume = scores(maximised(result), result.objectives, result.reference_point, None)[
         "hypervolume"
@@ -137,7 +160,8 @@ def replay(
     from scipy.stats import binom
 
     episodes, places = result.episodes, {label: k for k, label in enumerate(labels)}
-    if not episodes or not result.premise or result.premise.kind == "statistical":
+    premise = result.premise
+    if not episodes or not premise or premise.kind == "statistical" or premise.is_recorded:
         return Replayed()
     known = np.flatnonzero([label in places for label in episodes.policy])
     count = math.ceil(sample_size(len(known), max(float(episodes.steps.mean()), 1.0)))

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import random
+import re
 import sys
 import threading
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from mo_lss.objects.walking import Walk, is_generator
 from mo_lss.policies.hashing import GOLDEN, mix
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 #: Episodes' seeds are under this, which every simulator accepts.
 SEEDS = 2**31
 #: The names of the global generators.
 PYTHON, NUMPY, TORCH = "random", "numpy.random", "torch"
+#: The path of the generator behind `env.action_space.sample()`, whose seed the manual states.
+_ACTIONS = re.compile(r"env(\.env)*\.action_space\._np_random\.bit_generator")
 
 #: Generators by their names or paths.
 Generators = Mapping[str, Any]
@@ -104,6 +111,8 @@ def seed_all(generators: Generators, seed: int) -> None:
             generator.seed(seed % SEEDS + SEEDS)
         elif name == TORCH:
             generator.manual_seed(2 * SEEDS - 1 - seed % SEEDS)
+        elif _ACTIONS.fullmatch(name):
+            seed_one(generator, seed % SEEDS + 2 * SEEDS)
         else:
             seed_one(generator, mix(mix(seed) + zlib.crc32(ascii(name).encode()) * GOLDEN))
 
@@ -115,6 +124,26 @@ def restoring(generators: Iterable[Any]) -> Iterator[None]:
         for generator in generators:
             undo.callback(set_state, generator, state_of(generator))
         yield
+
+
+def keeping_generators(function: Callable[P, T]) -> Callable[P, T]:
+    """The function, after which the global generators are as they were, however it ends.
+
+    Else a training loop that evaluates now and then would get the same numbers each time.
+    """
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with _TURN:
+            states = [(x, state_of(x)) for x in global_generators().values()]
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            with _TURN:
+                for generator, state in states:
+                    set_state(generator, state)
+
+    return call
 
 
 @contextmanager

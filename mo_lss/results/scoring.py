@@ -27,6 +27,7 @@ _NO_ORIGIN = (
     "There is no hypervolume, because an objective has no known worst value: "
     "give bounds or a reference point."
 )
+_TOO_MANY = f"There is no hypervolume: it takes at most {volumes.MAX_OBJECTIVES} objectives."
 _ESTIMATE = "The hypervolume is an estimate, which may err either way: there are too many points."
 _MIXED = "The multiplicative ε is undefined, so the additive one is given. Values of both signs: "
 _BEATEN = "A certified point beats the reference front"
@@ -130,14 +131,17 @@ def beats(points: np.ndarray, reference: Reference) -> bool:
 
 
 def _volume_notes(result: Result, points: np.ndarray) -> list[str]:
+    if len(result.objectives) > volumes.MAX_OBJECTIVES:
+        return [_TOO_MANY]
     if result.reference_point is None:
         return [_NO_ORIGIN]
     origin = signs(result.objectives) * result.reference_point
     worst = [min(o.sign * x for x in o.total) for o in result.objectives]
     # From the worst possible returns, a hypervolume of 0 is no fault of the reference point.
-    if len(points) and (origin > worst).any() and not (points > origin).all(axis=1).any():
+    means = finite_rows(maximised(result, "mean"), result.objectives)
+    if len(means) and (origin > worst).any() and not (means > origin).all(axis=1).any():
         place = ", ".join(f"{x:.10g}" for x in result.reference_point)
-        missed = [result.objectives[k].name for k in np.flatnonzero(points.max(axis=0) <= origin)]
+        missed = [result.objectives[k].name for k in np.flatnonzero(means.max(axis=0) <= origin)]
         return [
             f"{_UNREACHED} ({place}) in {' or '.join(missed) or 'all objectives at once'}. "
             f"--reference-point should be worse than every return of interest."
@@ -180,7 +184,7 @@ def scored(
         front = known_reference(result.target, result.objectives)
     else:
         front = read_reference(reference, result.objectives, result.target)
-    ours = (_NO_ORIGIN, _ESTIMATE, _MIXED, _BEATEN, _BEYOND, _UNREACHED)
+    ours = (_NO_ORIGIN, _TOO_MANY, _ESTIMATE, _MIXED, _BEATEN, _BEYOND, _UNREACHED)
     kept = [note for note in result.notes if not note.startswith(ours)]
     rivals = own_rivals(result) if rivals is None else rivals
     found = scores_of(result, front, direct_bounds(result), rivals)

@@ -46,6 +46,8 @@ from mo_lss_envs.model import MAX_HORIZON, OPEN, Model, Objective
 from mo_lss_envs.registration import NAMESPACE
 
 MAX_GOALS = 32
+#: Fronts are found by moocore, which takes no more.
+MAX_OBJECTIVES = 255
 
 
 def _model_target(model: Model, kind: str, horizon: int | None, gamma: float) -> Target:
@@ -318,6 +320,8 @@ def resolve(
     reference_point: Sequence[float] | None = None,
 ) -> Target:
     """The Target of a name, path, Model, environment or factory. See `mo_lss.run` for the rest."""
+    if isinstance(target, Target):  # a Tracker resolves it once, with all its options
+        return target
     return _resolve(target, target_options(locals()), runnable=True)
 
 
@@ -331,9 +335,14 @@ def _resolve(given: Any, options: TargetOptions, *, runnable: bool) -> Target:
     protocol = standard.is_asked(options.get("protocol"))
     target = _base(given, options.get("gamma") or 1.0, options, runnable=runnable)
     if protocol and options.get("gamma") is None:
-        target = _base(given, standard.facts(target).gamma, options, runnable=runnable)
+        discounted = _base(given, standard.facts(target).gamma, options, runnable=runnable)
+        target = dataclasses.replace(discounted, opening=target.opening)
     goals, origin = options.get("goals") or (), options.get("reference_point")
     count, undeclared = len(target.objectives), target.objectives
+    if count + len(goals) > MAX_OBJECTIVES:
+        raise InputError(
+            f"a target has at most {MAX_OBJECTIVES} objectives, not {count + len(goals)}"
+        )
     if origin is not None:
         origin = _checked_point(origin, count + len(goals))
 

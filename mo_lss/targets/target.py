@@ -13,6 +13,7 @@ from mo_lss.policies.actions import Actions
 from mo_lss.policies.observations import Goal, Grid
 from mo_lss.targets.bounds import Sources
 from mo_lss.targets.comparing import Behaviour
+from mo_lss.targets.opening import Opening
 from mo_lss.targets.spec import TargetSpec
 from mo_lss_envs.model import Model, Objective, Range
 
@@ -28,6 +29,16 @@ class Identity(TypedDict, total=False):
     wrappers: tuple[str, ...]
     views: tuple[str, ...]
     undescribed: tuple[str, ...]
+
+
+class Spares(list[Any]):
+    """Environments that one job's batches leave to the next's. A copy of the list is empty.
+
+    Using one again is the same shortcut as within a job, so the same replays test it.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Spares, ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,6 +77,8 @@ class Target:
         stock: Whether only MO-Gymnasium's and Gymnasium's own code runs, unchanged.
         shared: Whether `make_env` gives the user's one object each time, instead of a new one.
         identity: The rest of its `spec`.
+        opening: Its very first episodes, if trials of a user's code have been played since.
+        spares: Where environments are kept, if the target is `stock` and is certified on often.
     """
 
     name: str
@@ -96,6 +109,8 @@ class Target:
     stock: bool = False
     shared: bool = False
     identity: Identity = field(default_factory=Identity)
+    opening: Opening | None = None
+    spares: Spares | None = None
 
     @property
     def spec(self) -> TargetSpec:

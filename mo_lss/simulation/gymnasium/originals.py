@@ -25,6 +25,7 @@ from mo_lss.objects.snapshots import Scope, Snapshot
 from mo_lss.objects.walking import walk
 from mo_lss.policies.hashing import mix
 from mo_lss.policies.protocol import is_ours
+from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.simulation.gymnasium.plain_loop import failure
 from mo_lss.simulation.gymnasium.players import with_masks
 from mo_lss.targets.target import Target
@@ -74,6 +75,8 @@ class Originals:
             k: "policy" if len(theirs) == 1 else f"policy[{label!r}]" for label, k in theirs
         }
         self._policies = {root: policies[k] for k, root in self._roots.items()}
+        #: The users' generators that the constructor has been seen to draw from.
+        self._constructor_draws: dict[str, Any] = {}
         shared: dict[str, Any] = {"goals": target.goals}
         if self.env is None and not self._is_sealed:
             with undisturbed():
@@ -83,6 +86,9 @@ class Originals:
         if self.env is not None:
             self.env.unwrapped.np_random  # noqa: B018  # made when first asked for
         self.snapshot = Snapshot({ENV: self.env} | self._policies, shared)
+        # Each keeps its latest inputs. Finding that out would have all replays played twice.
+        trained = {root for root, x in self._policies.items() if isinstance(x, TrainedPolicy)}
+        self.snapshot.expect_changes(trained)
         self.fixed_draws: set[str] = set()
         self._known = set(map(id, self.snapshot.generators.values()))
 
@@ -104,12 +110,25 @@ class Originals:
         return self.common_generators() | instance.generators
 
     def _constructed(self, seed: int) -> Any:
-        seed_all(global_generators(), mix(seed) % SEEDS)
+        seed_all(global_generators() | self._constructor_draws, mix(seed) % SEEDS)
         try:
             return self.target.make_env()
         except Exception as error:
             cause = failure(self.target, error)
             raise SimulationError(f"{cause} (in making another instance)") from error
+
+    def _new(self, seed: int) -> Any:
+        """A generator that is put back but not seeded would give every instance the same luck."""
+        if self._is_sealed:
+            return self._constructed(seed)
+        while True:
+            shared = self.snapshot.generators
+            idle = {path: shared[path] for path in shared.keys() - self._constructor_draws.keys()}
+            before, env = positions(idle), self._constructed(seed)
+            if not (drawn := moved(idle, before)):
+                return env
+            self._close(env)
+            self._constructor_draws |= {path: idle[path] for path in drawn}
 
     def _instance(self, env: Any) -> Instance:
         if self._is_sealed or env is self.env:
@@ -121,18 +140,27 @@ class Originals:
 
     def instance(self, seed: int, *, warm_up: bool = True) -> Instance:
         """The caller's environment as it is now, or else a new one, whose luck follows `seed`."""
-        instance = self._instance(self._constructed(seed) if self.env is None else self.env)
+        instance = self._instance(self._new(seed) if self.env is None else self.env)
         if warm_up:
             self._warm_up(instance, seed)
         return instance
 
     def lane(self, number: int) -> Instance:
         """A further environment: a new one, or else a copy of the caller's."""
+        if self.target.spares:
+            return self._instance(self.target.spares.pop())
         if self.env is None:
             return self.instance(number)
         instance = self._instance(self._copy())
         self._warm_up(instance, number)
         return instance
+
+    def release(self, lane: Instance) -> None:
+        """Keep a lane for the target's next job, or else close it."""
+        if self.target.spares is None:
+            self.discard(lane)
+        else:
+            self.target.spares.append(lane.given)
 
     @cached_property
     def _copy(self) -> Callable[[], Any]:
