@@ -25,6 +25,7 @@ from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
 from mo_lss.legacy.targets import DETAILS
+from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.hashing import mix
 from mo_lss.policies.observations import Goal
@@ -235,6 +236,7 @@ def _compared(
     return Verification(checked, tuple(refuted), alpha)
 
 
+@keeping_generators
 def verify(
     result: Result | PathLike,
     *,
@@ -250,7 +252,8 @@ def verify(
 ) -> Verification:
     """Check a result against its own episodes, replay some of them, and make new boxes.
 
-    A box that its new one does not meet is refuted.
+    A box that its new one does not meet is refuted. Of recorded episodes, only the first check
+    can be made, unless `policies` are given.
 
     Args:
         result: A Result or its file.
@@ -269,6 +272,8 @@ def verify(
     points = [*result.points, *result.dominated]
     if result.guarantee == "none" or not points:
         raise InputError("verify needs policies, and this result holds only numbers or nothing")
+    if result.premise and result.premise.is_recorded and policies is None:
+        return Verification((), (), alpha, tuple(recomputing_faults(result)))
     # A time limit gives some policies few runs, because more would have taken too long.
     least = _LEAST_TIMED_RUNS if result.method.get("time_limit") else _LEAST_RUNS
     each = np.clip([min(point.runs, _MOST_RUNS) for point in points], least, None)

@@ -11,12 +11,14 @@ import numpy as np
 from mo_lss.policies.saved.loading import Unread
 from mo_lss.results.best import Choice, best_single
 from mo_lss.results.records import Point, Query, ResultData, Score
-from mo_lss.results.text import one_line, threshold_text
+from mo_lss.results.text import one_line, requirements_text
 from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
 MAX_ROWS = 40
 MAX_RIVALS = 5
+SUBJECT_WIDTH = 13
+BEATEN = "Matched or beaten by those:"
 _SCORES = {
     "hypervolume": "hypervolume",
     "expected_utility": "expected utility",
@@ -45,7 +47,17 @@ def _vector(values: Sequence[float]) -> str:
 
 
 def _cell(point: Point, k: int) -> str:
-    low, high = sorted((point.pessimistic[k], point.optimistic[k]))
+    return _interval(point.mean[k], *sorted((point.pessimistic[k], point.optimistic[k])))
+
+
+def _measure_cell(score: Score) -> str:
+    if score.estimate is None:
+        return "undefined"
+    low = -math.inf if score.low is None else score.low
+    return _interval(score.estimate, low, math.inf if score.high is None else score.high)
+
+
+def _interval(estimate: float, low: float, high: float) -> str:
     if low == high:
         return _number(low)
     # Enough digits to tell the ends apart.
@@ -55,29 +67,37 @@ def _cell(point: Point, k: int) -> str:
         np.format_float_positional(x, max(digits, len(f"{abs(x):.0f}")), False, False, trim="-")
         if x == 0 or 1e-4 <= abs(x) < 1e9
         else f"{x:.2g}".replace("inf", "∞")
-        for x in (point.mean[k], low, high)
+        for x in (estimate, low, high)
     )
     return f"{mean} [{low_end}, {high_end}]"
 
 
-def table(result: ResultData, points: Sequence[Point]) -> list[str]:
-    """The lines of a table of points: all of them, or MAX_ROWS spread evenly."""
+def cells(result: ResultData, points: Sequence[Point]) -> list[list[str]]:
+    """The headings, and a row for each point: all of them, or MAX_ROWS spread evenly."""
     claims = any(point.claim for point in points)
     picks = np.unique(np.linspace(0, len(points) - 1, min(len(points), MAX_ROWS)).round())
     shown = points if claims else [points[int(pick)] for pick in picks]
     rows = [["policy", *(f"{o.name} ({o.direction})" for o in result.objectives), "runs"]]
+    measures = list(dict.fromkeys(text for point in points for text in point.measures))
+    rows[0] += measures
     clipped = bool(result.target.get("clip")) and any(point.runs for point in points)
     rows[0] += ["clipped runs"] * clipped + ["claim"] * claims
     for point in shown:
         row = [point.label, *(_cell(point, k) for k in range(len(point.mean))), f"{point.runs:,}"]
+        row += [_measure_cell(point.measures.get(text, Score(None))) for text in measures]
         claim = f"{point.verdict}: {', '.join(map(_number, point.claim))}" if point.claim else ""
         share = f"{100 * point.clipped:.3g}% (at most {100 * point.clipped_bound:.3g}%)"
         rows.append(row + [share] * clipped + [claim] * claims)
-    rows = [list(map(one_line, row)) for row in rows]
+    return [list(map(one_line, row)) for row in rows]
+
+
+def table(result: ResultData, points: Sequence[Point]) -> list[str]:
+    """The lines of a table of points."""
+    rows = cells(result, points)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    if len(shown) < len(points):
-        lines.append(f"({len(shown)} of {len(points):,} points; the result file has them all)")
+    if len(rows) <= len(points):
+        lines.append(f"({len(rows) - 1} of {len(points):,} points; the result file has them all)")
     return lines
 
 
@@ -86,6 +106,7 @@ def _promise(result: ResultData) -> str:
     return {
         "exact": "exact: these are the true values",
         "sound": f"sound: {boxes}",
+        "declared": f"declared: if the episodes are as declared, {boxes}",
         "asymptotic": f"asymptotic: only in the limit of many runs, {boxes}",
         "none": "none: these numbers are not certified",
     }[result.guarantee]
@@ -95,6 +116,11 @@ def premise_text(premise: Premise) -> str:
     """What a result's runs rest on, in a sentence."""
     if premise.kind == "construction":
         return "by construction: each run of a compiled model is a function of its seed"
+    if premise.is_recorded:
+        return (
+            f"the word of whoever recorded the {premise.episodes:,} episodes: they are "
+            f"independent, their number was fixed beforehand, and none was left out"
+        )
     if premise.kind == "statistical":
         return f"tested statistically: none of the {premise.episodes:,} runs can be replayed"
     text = f"{premise.replayed:,} of {premise.episodes:,} runs were replayed by a plain loop"
@@ -163,11 +189,13 @@ def _clip(result: ResultData) -> list[str]:
         for objective, (low, high) in zip(result.objectives, clip, strict=False)
         if math.isfinite(low) or math.isfinite(high)
     ]
-    return [f"clipped      all values are of returns clamped: {', '.join(ranges)}"] * bool(ranges)
+    has_measures = any(point.measures for point in result.points)
+    values = "means and CVaRs, but no chances or quantiles," if has_measures else "all values"
+    return [f"clipped      {values} are of returns clamped: {', '.join(ranges)}"] * bool(ranges)
 
 
 def _answer(result: ResultData, query: Query) -> list[str]:
-    asked = " and ".join(threshold_text(t, result.objectives) for t in query.thresholds)
+    asked = requirements_text(query.thresholds, query.chances, result.objectives)
     asked += " for every policy" * any(t.negated for t in query.thresholds)
     verdict = query.verdict + " (of the clipped returns)" * bool(result.target.get("clip"))
     unbounded = [
@@ -212,19 +240,21 @@ def choice_summary(result: ResultData, choice: Choice) -> str:
     return "\n".join(map(one_line, lines))
 
 
-def summary(result: ResultData) -> str:
-    """The front, its guarantee, its scores, its cost and its notes."""
-    target, method, cost = result.target, result.method, result.cost
+def heading(result: ResultData) -> str:
+    """The method and the target."""
+    target, method = result.target, result.method
     facts = [f"horizon {target['horizon']}"] if target["horizon"] else []
     facts += [f"γ {target['gamma']:g}"] * (target["gamma"] != 1)
     facts += [f"seed {method['seed']}"] if method.get("seed") is not None else []
     if method.get("training_seed") is not None:
         facts.append(f"training seed {method['training_seed']}")
-    head = f"{method['name']} on {target['name']}" + (f" ({', '.join(facts)})" if facts else "")
-    lines = [head, "", *table(result, result.points)]
-    if result.dominated:
-        lines += ["", "Matched or beaten by those:", *table(result, result.dominated)]
-    lines += ["", f"guarantee    {_promise(result)}", *_premise(result)]
+    return f"{method['name']} on {target['name']}" + (f" ({', '.join(facts)})" if facts else "")
+
+
+def statements(result: ResultData) -> list[str]:
+    """The guarantee, scores, cost and notes. Each line has its subject in SUBJECT_WIDTH letters."""
+    cost = result.cost
+    lines = [f"guarantee    {_promise(result)}", *_premise(result)]
     lines += [*_clip(result), *_scores(result), *_of_corners(result)]
     if verdicts := Counter(p.verdict for p in (*result.points, *result.dominated) if p.verdict):
         lines.append("claims       " + ", ".join(f"{n} {v}" for v, n in sorted(verdicts.items())))
@@ -235,4 +265,12 @@ def summary(result: ResultData) -> str:
     lines += [f"cost         {', '.join(spent)}"] if spent else []
     lines += [f"note         {note}" for note in result.notes]
     lines += _answer(result, result.query) if result.query else []
-    return "\n".join(map(one_line, lines))
+    return lines
+
+
+def summary(result: ResultData) -> str:
+    """The front, and what there is to say of it."""
+    lines = [heading(result), "", *table(result, result.points)]
+    if result.dominated:
+        lines += ["", BEATEN, *table(result, result.dominated)]
+    return "\n".join(map(one_line, [*lines, "", *statements(result)]))

@@ -320,6 +320,8 @@ def resolve(
     reference_point: Sequence[float] | None = None,
 ) -> Target:
     """The Target of a name, path, Model, environment or factory. See `mo_lss.run` for the rest."""
+    if isinstance(target, Target):  # a Tracker resolves it once, with all its options
+        return target
     return _resolve(target, target_options(locals()), runnable=True)
 
 
@@ -333,7 +335,8 @@ def _resolve(given: Any, options: TargetOptions, *, runnable: bool) -> Target:
     protocol = standard.is_asked(options.get("protocol"))
     target = _base(given, options.get("gamma") or 1.0, options, runnable=runnable)
     if protocol and options.get("gamma") is None:
-        target = _base(given, standard.facts(target).gamma, options, runnable=runnable)
+        discounted = _base(given, standard.facts(target).gamma, options, runnable=runnable)
+        target = dataclasses.replace(discounted, opening=target.opening)
     goals, origin = options.get("goals") or (), options.get("reference_point")
     count, undeclared = len(target.objectives), target.objectives
     if count + len(goals) > MAX_OBJECTIVES:

@@ -21,7 +21,14 @@ from mo_lss.policies.trained.spelling import Clip, Normalise
 from mo_lss.policies.trained.torch_rules import LIBRARIES, TorchRule, draw, frozen, tensor
 
 #: Wrappers of vector environments that change nothing or that the policies reproduce.
-_HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecTransposeImage", "VecNormalize")
+_HARMLESS = (
+    "VecMonitor",
+    "VecCheckNan",
+    "VecVideoRecorder",
+    "VecTransposeImage",
+    "VecNormalize",
+    "VecTracked",
+)
 #: The methods that the rules here stand in for. A policy that overrides one runs its own code.
 _ACTING = (
     "_predict",

@@ -79,8 +79,12 @@ class GymnasiumJob(Runner):
         return Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN | Scope.SHARED
 
     def put_back(self) -> None:
-        """Give the caller's objects their state back. Shared state that did no harm is left."""
-        self.originals.snapshot.restore(Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN)
+        """Give the caller's objects their state back.
+
+        Shared state is taken for logs and left, unless it did harm or a policy can learn.
+        """
+        is_all = self.way is Way.UNTOUCHED or self._learns
+        self.originals.snapshot.restore(self.scope if is_all else Scope.OWN)
         if self.originals.env is not None:
             self.drop_reused()
 
@@ -88,7 +92,7 @@ class GymnasiumJob(Runner):
         """Close the environments that were made for this job, and put the caller's back."""
         self.drop_reused()
         while self._lanes:
-            self.originals.discard(self._lanes.pop()[0])
+            self.originals.release(self._lanes.pop()[0])
         self.put_back()
 
     def is_steady(self, which: int) -> bool:
