@@ -8,7 +8,7 @@ import numpy as np
 
 from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
-from mo_lss.results.records import ResultData
+from mo_lss.results.records import ResultData, Score
 from mo_lss.statistics.samples import MAX_EPISODES
 
 
@@ -39,6 +39,10 @@ def _point_columns(result: ResultData) -> dict[str, Any]:
     for name in ("cut", "missed", "clipped", "clipped_bound", "verdict"):
         if any(getattr(point, name) for point in points):
             columns[name] = [getattr(point, name) for point in points]
+    for text in dict.fromkeys(text for point in points for text in point.measures):
+        scores = [point.measures.get(text, Score(None)) for point in points]
+        for end in ("estimate", "low", "high"):
+            columns[f"{text}_{end}"] = np.array([getattr(x, end) for x in scores], dtype=float)
     columns["dominated"] = np.arange(len(points)) >= len(result.points)
     return columns | {"guarantee": result.guarantee, "alpha": result.alpha}
 

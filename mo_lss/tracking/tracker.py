@@ -67,6 +67,11 @@ def _warning_of_failure(what: str) -> Iterator[None]:
         warnings.warn(message, CertificationWarning, stacklevel=4)
 
 
+def _is_settled(target: Target) -> bool:
+    """Whether it stays the same problem. A user's own objects may change, and their bounds too."""
+    return target.kind != "object" and (target.stock or target.model is not None)
+
+
 class Tracker:
     """Certifies the checkpoints of one training, saves each in a folder, and logs it.
 
@@ -106,7 +111,7 @@ class Tracker:
                     f"{self._target.name} holds a simulator that cannot be put back after an "
                     f"evaluation: {_OWN_ENVIRONMENT}"
                 )
-        if self._target.stock and not self._target.shared:
+        if self._target.stock and _is_settled(self._target):
             self._target = replace(self._target, spares=Spares())
         checked_alpha(options.get("alpha", 0.1))
         if "runs" in options:
@@ -133,8 +138,7 @@ class Tracker:
                 raise InputError(f"{path} is for a target with {difference}: use another folder")
 
     def _current_target(self) -> Target:
-        """A user's own objects may have changed, and with them the problem and its bounds."""
-        if self._target.kind == "object" or not (self._target.stock or self._target.model):
+        if not _is_settled(self._target):
             self._target = resolve(self._given, **self._target_options)
         return self._target
 

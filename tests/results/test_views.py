@@ -37,7 +37,8 @@ def test_logs_are_finite_numbers_under_the_keys_of_morl_baselines():
         "igd": Score(math.inf),
         "sparsity": Score(None),
     }
-    assert made([], scores=scores, cost={"runs": 9, "training_steps": 0}).logs() == {
+    result = dataclasses.replace(made([]), scores=scores, cost={"runs": 9, "training_steps": 0})
+    assert result.logs() == {
         "eval/hypervolume": 5,
         "eval/hypervolume_low": 4,
         "eval/eum": 2,
@@ -74,8 +75,17 @@ def test_beaten_points_are_in_the_frame():
     assert result.to_frame()[["gold_mean", "dominated"]].values.tolist() == [[2, False], [1, True]]
 
 
+def test_measures_are_in_the_frame():
+    result = made([[2, 1]])
+    point = dataclasses.replace(result.points[0], measures={"P(fuel<=1)": Score(0.5, 0.25)})
+    (row,) = dataclasses.replace(result, points=(point,)).to_frame().to_dict("records")
+    assert (row["P(fuel<=1)_estimate"], row["P(fuel<=1)_low"]) == (0.5, 0.25)
+    assert math.isnan(row["P(fuel<=1)_high"])
+
+
 def test_a_display_has_a_row_for_each_score():
-    texts = Page(made([], scores={"achieved_utility": Score(2.5, 1, 3)})._repr_html_()).texts
+    result = dataclasses.replace(made([]), scores={"achieved_utility": Score(2.5, 1, 3)})
+    texts = Page(result._repr_html_()).texts
     assert texts[texts.index("achieved utility") + 1] == "2.5 [1, 3]"
 
 
