@@ -25,5 +25,5 @@ def test_a_leaderboard_is_a_string_with_a_frame_and_a_display(format):
 def test_only_the_frame_needs_pandas(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     board = leaderboard(RESULTS)
-    with pytest.raises(InputError, match="pip install pandas"):
+    with pytest.raises(InputError, match="needs pandas"):
         board.to_frame()
