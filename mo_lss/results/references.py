@@ -93,7 +93,7 @@ def _fronts(
 
 
 def read_claims(
-    path: PathLike, objectives: Sequence[Objective], target: Record, labels: Collection[str]
+    path: PathLike, objectives: Sequence[Objective], target: Record, labels: Collection[str] = ()
 ) -> tuple[np.ndarray, list[str] | None]:
     """The values claimed for policies, a row each in their own units, and their names if any.
 

@@ -43,7 +43,8 @@ def test_slips_are_refused_with_their_remedy(tmp_path, reader, name, text, messa
 
 def test_claims_keep_their_order_and_may_be_false(tmp_path):
     (tmp_path / "claims.csv").write_text("seed,time,treasure\n1,-9,500\n2,-1,1\n1,-3,1\n")
-    assert read(read_claims, tmp_path / "claims.csv").tolist() == [[500, -9], [1, -1], [1, -3]]
+    rows, names = read(read_claims, tmp_path / "claims.csv")
+    assert (rows.tolist(), names) == ([[500, -9], [1, -1], [1, -3]], None)
     with pytest.raises(InputError, match=r"treasure cannot be 500.*check the target"):
         read(read_reference, tmp_path / "claims.csv")
 
