@@ -12,7 +12,7 @@ from mo_lss.results.result import Result
 from mo_lss.search.settings import CONFIGS
 
 #: Entries of a method's record that do not make it another method.
-_INCIDENTAL = frozenset({"name", "seed", "training_seed", "batches"})
+_INCIDENTAL = frozenset({"name", "seed", "training_seed", "batches", "interrupted"})
 #: The settings that best tell methods apart, tried first.
 _TELLING = ("algorithm", "heuristic", "config", "alpha", "interval", "strategies", "runs")
 _STANDING = {"exact": "certified", "sound": "certified", "none": "uncertified"}
