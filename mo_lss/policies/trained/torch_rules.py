@@ -154,7 +154,7 @@ class _Whole(nn.Module):
 def to_onnx(
     rule: TorchRule, readers: Sequence[Reader], speller: Speller, *, batched: bool
 ) -> bytes:
-    """An ONNX model from raw observations to actions, with the names that docs/baselines.md lists."""
+    """An ONNX model from raw observations to actions, with the names in docs/baselines.md."""
     whole, file = _Whole(rule, readers, speller), io.BytesIO()
     inputs = [x.name for x in rule.inputs]
     outputs = ["action", *(f"next_{x.name}" for x in rule.inputs if x.role == rules.STATE)]
