@@ -143,11 +143,12 @@ class Allocator:
         size = wanted.sum() if wanted.sum() < 1.5 * size else size
         each = wanted @ seconds_each(evidence.seen, self.pace) / wanted.sum()
         size = min(size, max(seconds, 0) / max(each, 1e-12))
-        unseen = active & (done == 0)
-        size = max(round(min(size, self._runs_left(done))) - unseen.sum(), 0)
-        return np.minimum(
-            whole_numbers(wanted, size) + unseen, (self.budget.runs or MAX_RUNS) - done
-        )
+        size = round(min(size, self._runs_left(done)))
+        # The achieved utility can use a round only if every policy has a run in it.
+        least = active & ((done == 0) | ((wanted > 0) & (size >= 2 * active.sum())))
+        beyond = (wanted * size / wanted.sum() - least).clip(1e-12) * (wanted > 0)
+        runs = least + whole_numbers(beyond, max(size - least.sum(), 0))
+        return np.minimum(runs, (self.budget.runs or MAX_RUNS) - done)
 
     def _within_total(self, more: np.ndarray, done: np.ndarray) -> np.ndarray:
         """Whole numbers of runs that keep to the total, and leave no policy without a run."""

@@ -6,6 +6,8 @@ import pytest
 
 import mo_lss
 from mo_lss import InputError
+from mo_lss.policies.actions import Actions
+from mo_lss.policies.trained.spelling import Speller
 
 torch = pytest.importorskip("torch")
 ROWS = [[1.0, 0.0], [0.75, 0.25], [0.2, 0.8]]
@@ -124,6 +126,11 @@ def test_a_batch_that_confuses_its_preferences_is_not_used():
     result = certify(Confused())
     assert any("one episode at a time" in note for note in result.notes)
     assert_like_a_plain_loop(result)
+
+
+def test_scores_are_not_taken_for_vectors_when_the_batch_has_as_many_rows_as_actions():
+    speller = Speller(Actions.of(gym.spaces.Discrete(3)), "network")
+    assert speller(np.eye(3)[[2, 0, 1]], 3, np.full((3, 3), 1 / 3)).tolist() == [2, 0, 1]
 
 
 @pytest.mark.parametrize("make", [Network, around_a_network])

@@ -143,7 +143,7 @@ class Speller:
 
     def _discrete(self, output: np.ndarray, count: int, weights: np.ndarray | None) -> np.ndarray:
         n = self.actions.count
-        if weights is not None and output.shape[-2:] == (n, weights[0].size):
+        if weights is not None and output.ndim > 2 and output.shape[-2:] == (n, weights[0].size):
             output = output.reshape(count, -1, weights[0].size) @ weights.reshape(count, -1, 1)
         rows = output.reshape(count, -1)
         if np.isnan(rows).any():
