@@ -147,7 +147,7 @@ def test_anyones_loop_repeats_an_episode_from_its_seed(name, tmp_path):
     mo_lss.certify(name, {"mine": Network(env)}, **options).save(tmp_path / "r.json")
     result = mo_lss.load(tmp_path / "r.json")
     episodes = result.episodes
-    assert result.notes == () or "reference" in result.notes[0]
+    assert all("reference" in note or "--clip" in note for note in result.notes)
     assert episodes.policy.tolist() == ["mine"] * 12 and len(set(episodes.seed)) == 12
     for row, seed in enumerate(episodes.seed.tolist()):
         steps, returns, undiscounted = plain_loop(env, Network(env), seed, 0.9)
