@@ -89,7 +89,9 @@ def test_a_damaged_record_is_refused(moved, change):
 
 def test_a_model_with_noise_is_certified_alike_by_any_number_of_workers(tmp_path):
     path = write(tmp_path / "coin.onnx", model(COIN))
-    one, two = (mo_lss.certify(Counter, path, horizon=4, runs=2000, workers=n) for n in (1, 2))
+    one, two = (
+        mo_lss.certify(Counter, path, horizon=4, runs=2000, alpha=0.001, workers=n) for n in (1, 2)
+    )
     [point] = one.points
     assert one.guarantee == "sound" and point.mean == two.points[0].mean
     assert 1.7 < point.pessimistic[0] < 2 < point.optimistic[0] < 2.3  # four tosses of a fair coin
