@@ -53,7 +53,7 @@ def main() -> int:
     clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     # Compiled code is cached beside the source, where another numba's would be overwritten.
     clean["NUMBA_CACHE_DIR"] = str(given.venv.absolute() / "numba-cache")
-    tools = ("pytest", "hypothesis", "markdown-it-py", "pandas")
+    tools = ("pytest", "hypothesis", "markdown-it-py", "pandas", "ipykernel")
     for command in (
         ["pip", "install", "--quiet", "--no-compile", "--editable", ".", *floors(), *tools],
         ["pytest", "-q", *(tests or QUICK)],
