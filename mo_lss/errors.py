@@ -44,9 +44,10 @@ class CutOff(OutOfTime):
     episode: str | None = None
 
 
-def warn_caller(message: str) -> None:
-    """Give a CertificationWarning that points to the line which called mo-lss."""
+def warn_caller(*messages: str) -> None:
+    """Give a CertificationWarning for each, which points to the line that called mo-lss."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("mo_lss."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, CertificationWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, CertificationWarning, stacklevel=level)

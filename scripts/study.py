@@ -33,19 +33,17 @@ def main(name: str, env_id: str, seed: int, folder: Path) -> None:
     env.reset(seed=seed)
     eval_env.reset(seed=1000 + seed)
 
-    options = dict(name=name, training_seed=seed, weights=100, protocol="standard", workers=1)
+    options = {"name": name, "training_seed": seed, "weights": 100, "protocol": "standard"}
     tracker = mo_lss.Tracker(env_id, folder / "curves" / env_id, **options)
     agent_class, settings, training = AGENTS[name]
-    env = tracker.wrap(env, lambda: agent, every=EVERY, start=0)
+    env = tracker.wrap(env, lambda: agent, every=EVERY)
     agent = agent_class(env, seed=seed, log=False, **settings)
     agent.train(STEPS, eval_env, ref_point=None, checkpoints=False, **training)
     tracker.evaluate(agent, STEPS)  # again, since the agent learnt once more after its last step
 
     final = folder / "final" / env_id / f"{name}.{seed}"
-    result = mo_lss.certify(
-        env_id, agent, total_runs=FINAL_EPISODES, seed=seed, save_policies=final, **options
-    )
-    result.save(f"{final}.json")
+    options |= {"total_runs": FINAL_EPISODES, "seed": seed, "save_policies": final, "workers": 1}
+    mo_lss.certify(env_id, agent, **options).save(f"{final}.json")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mo_lss.api.given import over_all_objectives
 from mo_lss.certification.guesses import PROBES, Guess, UtilityGuess, volume_guess
 from mo_lss.certification.scores import noise_of
 from mo_lss.fronts.utility import usual_weights
@@ -18,7 +19,9 @@ from mo_lss_envs.model import signs
 Floats = NDArray[np.float64]
 
 #: The shares of the runs that go to the hypervolume, to the expected utility, and to all alike.
-_VOLUME, _UTILITY, _EVEN = 0.6, 0.1, 0.3
+_FOR_VOLUME = 0.6
+_FOR_UTILITY = 0.1
+_FOR_ALL = 0.3
 #: The guess is shaken this many times by its own standard errors, so that near misses get runs too.
 _SHAKES = 12
 
@@ -42,8 +45,9 @@ class Aim:
         """That of a target, with these preferences or else the usual ones."""
         point, d = target.reference_point, len(target.objectives)
         origin = None if point is None or d > MAX_OBJECTIVES else signs(target.objectives) * point
-        weights = usual_weights(d) if weights is None else weights
-        return cls(origin, np.pad(weights, [(0, 0), (0, d - weights.shape[1])]), seed)
+        if weights is None:
+            return cls(origin, usual_weights(d), seed)
+        return cls(origin, np.array([over_all_objectives(w, target) for w in weights]), seed)
 
     def shares(self, seen: Tally, active: NDArray[np.bool_]) -> Floats:
         """Each `active` policy's share of the next runs: as often as it is best in a direction."""
@@ -51,15 +55,15 @@ class Aim:
         means, errors = seen.estimate, noise_of(seen) / np.sqrt(seen.runs)[:, None]
         if seen.runs.max() < 2:
             return active / active.sum()
-        shares = _EVEN * active / active.sum()
+        shares = _FOR_ALL * active / active.sum()
         for _ in range(_SHAKES):
             shaken = means + errors * random.standard_normal(means.shape) * ~seen.exact[:, None]
             utility = UtilityGuess(shaken, self.weights, shaken.min(axis=0))
             volume = None
             if self.origin is not None:
                 volume = volume_guess(shaken, self.origin, self.origin, 0.0, random)
-            shares += _UTILITY / _SHAKES * _wins(utility, shaken, random)
-            shares += _VOLUME / _SHAKES * _wins(volume or utility, shaken, random)
+            shares += _FOR_UTILITY / _SHAKES * _wins(utility, shaken, random)
+            shares += _FOR_VOLUME / _SHAKES * _wins(volume or utility, shaken, random)
         return shares * active / shares[active].sum()
 
 

@@ -27,9 +27,13 @@ _ROUND_SHARE = 0.4
 #: But it need not take under this many seconds.
 _ROUND_SECONDS = 3.0
 #: Of a total number of runs, this share is first spread evenly.
-_FIRST_LOOK = 0.1
-#: A round that aims at the scores adds this share to the runs so far.
-_GROWTH = 1.0
+_SPREAD_FIRST = 0.1
+#: A round is planned to fill at most this share of the time that is left, since forecasts err.
+_USABLE = 0.8
+#: Runs are planned for this share of the precision, so that few boxes come out too wide.
+_SLACK = 0.95
+#: A box that is still too wide gets at least this many times the runs that it has.
+_LEAST_GROWTH = 1.15
 
 
 def work(tally: Tally) -> np.ndarray:
@@ -42,9 +46,26 @@ def seconds_each(seen: Tally, pace: float) -> np.ndarray:
     return pace * work(seen) / np.maximum(seen.runs, 1)
 
 
+def _doubling(done: np.ndarray, goal: np.ndarray, block: int) -> np.ndarray:
+    """Whole blocks towards the goal. They at most double the runs, so that plans rest on enough."""
+    wanted = np.minimum(goal - done, np.maximum(done, block)).clip(0)
+    return np.minimum(np.ceil(wanted / block) * block, goal - done).clip(0)
+
+
+def round_towards(
+    runs: np.ndarray, simulator: Simulator, block: int, evidence: Evidence
+) -> Round | None:
+    """The next round towards a fixed number of runs of each policy."""
+    done = evidence.fresh.runs
+    if done.any():
+        refuse_if_no_run_ends(simulator, evidence.seen)
+    more = _doubling(done, runs, block)
+    return Round(more, np.minimum(2 * (done + more), runs)) if more.any() else None
+
+
 @dataclass
 class Allocator:
-    """Plans rounds. Without a time limit, the clock changes no plan.
+    """Plans rounds if the runs are not fixed. Without a time limit, the clock changes no plan.
 
     Attributes:
         block: Rounds are multiples of this many runs, where time allows.
@@ -74,17 +95,8 @@ class Allocator:
         """The seconds until the time limit."""
         return self.deadline - time.monotonic()
 
-    def to_count(self, evidence: Evidence, runs: np.ndarray) -> Round | None:
-        """The next round towards so many runs of each policy."""
-        if evidence.fresh.runs.any():
-            refuse_if_no_run_ends(self.simulator, evidence.seen)
-        more = self._next_round(evidence, runs, math.inf)
-        return (
-            Round(more, np.minimum(2 * (evidence.fresh.runs + more), runs)) if more.any() else None
-        )
-
-    def to_goal(self, evidence: Evidence) -> Round | None:
-        """The next round, until the precision is reached or the time is up."""
+    def next_round(self, evidence: Evidence) -> Round | None:
+        """None once the precision is reached, the total is spent or the time is up."""
         simulator, limit, done = self.simulator, self.budget.time_limit, evidence.fresh.runs
         capped = np.isnan(evidence.log_delta) | (done >= (self.budget.runs or MAX_RUNS))
         if capped.all() or self._runs_left(done) < 1:
@@ -94,21 +106,22 @@ class Allocator:
         is_first, worked = self._planned is None, float(work(evidence.fresh).sum())
         if self._planned:
             self.pace = (time.monotonic() - self._planned[0]) / (worked - self._planned[1])
-        if not evidence.seen.runs.all():  # without a pilot, the first round is a look at each
-            return self._first_look(evidence)
-        low, high = evidence.corners()
-        wide = self.lack_precision(evidence.counted, low, high)
+        if not evidence.seen.runs.all():
+            return self._first_round(evidence)
+        wide = None
+        if self.budget.precision:
+            wide = self.lack_precision(evidence.counted, *evidence.corners())
         goal = self.goal(evidence.seen, evidence.log_delta, done, wide)
         simulator.begin("certifying", None if limit else round(goal.sum()))
         simulator.advance(int(done.sum()))
-        seconds, usable = math.inf, 0.8 * self.left()
+        seconds, usable = math.inf, _USABLE * self.left()
         if limit:
             seconds = max(_ROUND_SECONDS, _ROUND_SHARE * (time.monotonic() - self._began))
             seconds = min(seconds, limit / 4, usable)
         if self._aims_at_scores(goal):
             more = self._in_proportion(evidence, goal, seconds)
         else:
-            more = self._within_total(self._next_round(evidence, goal, seconds), done)
+            more = self._within_total(self._furthest_behind(evidence, goal, seconds), done)
         if (needs := more @ seconds_each(evidence.seen, self.pace)) > max(usable, 0):
             more = np.floor(more * usable / needs).clip((more > 0) & is_first)
         if not more.any() or (not is_first and self.left() < 0.01 * (limit or 0)):
@@ -119,13 +132,14 @@ class Allocator:
     def _runs_left(self, done: np.ndarray) -> float:
         return (self.budget.total_runs or math.inf) - self.spent - float(done.sum())
 
-    def _first_look(self, evidence: Evidence) -> Round:
+    def _first_round(self, evidence: Evidence) -> Round:
+        """A few runs of each policy, where no pilot gives anything to steer by."""
         active = ~np.isnan(evidence.log_delta)
         each = min(
             self._runs_left(evidence.fresh.runs) // active.sum(), self.budget.runs or MAX_RUNS
         )
         self.simulator.begin("certifying", self.budget.total_runs)
-        first = np.clip(each * _FIRST_LOOK // 1, min(each, 2), self.block)
+        first = np.clip(each * _SPREAD_FIRST // 1, min(each, 2), self.block)
         return Round(active * first, active * each)
 
     def _aims_at_scores(self, goal: np.ndarray) -> bool:
@@ -139,7 +153,7 @@ class Allocator:
         wanted = (goal - done).clip(0)
         if wanted.sum() < 0.5:
             return 0 * done
-        size = max(_GROWTH * done.sum(), 2 * active.sum(), self.block)
+        size = max(done.sum(), 2 * active.sum(), self.block)
         size = wanted.sum() if wanted.sum() < 1.5 * size else size
         each = wanted @ seconds_each(evidence.seen, self.pace) / wanted.sum()
         size = min(size, max(seconds, 0) / max(each, 1e-12))
@@ -166,13 +180,12 @@ class Allocator:
             wide &= ~(self.may_stop & beaten(high, low[tally.runs > 0]))
         return wide
 
-    def _next_round(self, evidence: Evidence, goal: np.ndarray, seconds: float) -> np.ndarray:
+    def _furthest_behind(self, evidence: Evidence, goal: np.ndarray, seconds: float) -> np.ndarray:
         """Runs for the policies that are furthest from their goals, to fill about `seconds`."""
         done, block, cost = evidence.fresh.runs, self.block, seconds_each(evidence.seen, self.pace)
-        # A round at most doubles the runs, so that plans rest on enough of them.
-        wanted = np.minimum(goal - done, np.maximum(done, block)).clip(0)
+        wanted = _doubling(done, goal, block)
         if seconds == math.inf:
-            return np.minimum(np.ceil(wanted / block) * block, goal - done).clip(0)
+            return wanted
 
         def up_to(part: float) -> np.ndarray:
             runs = np.ceil(np.minimum(part * goal - done, wanted) / block) * block
@@ -212,10 +225,10 @@ class Allocator:
         if budget.precision is None:
             goal[active] = forecast.in_time(seconds, cost[active], done[active], self.floors)
         else:
-            goal[active] = forecast.runs_for(0.95 * np.array(budget.precision))
+            goal[active] = forecast.runs_for(_SLACK * np.array(budget.precision))
             if (goal >= MAX_RUNS * 0.99).any() and not (budget.runs or seconds < math.inf):
                 raise InputError(f"this precision needs over {MAX_RUNS:,} runs a policy: relax it")
-            goal = np.maximum(goal, np.maximum(np.ceil(1.15 * done), _LEAST_RUNS))
+            goal = np.maximum(goal, np.maximum(np.ceil(_LEAST_GROWTH * done), _LEAST_RUNS))
             needs = goal = np.where(active & ((done == 0) | wide), goal, done)
             if (needs - done) @ cost > seconds:  # all fall short by the same factor
                 part = largest(lambda x: (x * needs - done).clip(0) @ cost <= seconds, 1e-15, 1.0)

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from mo_lss.api.given import over_all_objectives
 from mo_lss.api.reporting import Reporting
 from mo_lss.arguments import alpha_warnings
 from mo_lss.certification.basis import basis_of
 from mo_lss.certification.certificate import Certificate
-from mo_lss.errors import warn_caller
 from mo_lss.policies.preferences import weights_of
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.files import versions
@@ -26,25 +25,6 @@ from mo_lss.statistics.samples import renamed
 from mo_lss.statistics.tallies import CUT, MISSED
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import Threshold
-
-
-def warn(messages: Sequence[str]) -> None:
-    """Tell the user now, before the work."""
-    for message in messages:
-        warn_caller(message)
-
-
-def distinct(labels: Sequence[str]) -> list[str]:
-    """The labels, with its position after each one that is not unique."""
-    uses = Counter(labels)
-    return [f"{label} #{k}" if uses[label] > 1 else label for k, label in enumerate(labels)]
-
-
-def _padded(weights: Sequence[float] | None, target: Target) -> tuple[float, ...] | None:
-    """A preference with a weight for each objective. Goals are no part of a reward, and get 0."""
-    if weights is None or len(weights) != len(target.objectives) - len(target.goals):
-        return None
-    return (*weights, *[0.0] * len(target.goals))
 
 
 def points_of(
@@ -58,11 +38,9 @@ def points_of(
     corners = (own_units(x, target.objectives) for x in (boxes.mean, boxes.low, boxes.high))
     runs = boxes.tally.runs
     shares = boxes.tally.data[:, [CUT, MISSED]] / np.maximum(runs, 1)[:, None]
-    clipping = (
-        np.transpose(boxes.clipped(alpha))
-        if target.clip and boxes.premise and len(runs)
-        else 0 * shares
-    )
+    clipping = np.zeros_like(shares)
+    if target.clip and boxes.premise and len(runs):
+        clipping = np.transpose(boxes.clipped(alpha))
     return [
         Point(
             policy=policy,
@@ -75,7 +53,7 @@ def points_of(
             missed=missed,
             clipped=clipped,
             clipped_bound=bound,
-            weights=_padded(weights_of(policy), target),
+            weights=over_all_objectives(weights_of(policy), target),
         )
         for policy, label, n, (cut, missed, clipped, bound), mean, low, high in zip(
             policies, labels, runs, np.c_[shares, clipping].tolist(), *corners, strict=True
@@ -128,7 +106,9 @@ def assemble(
     **details: Any,
 ) -> Result:
     """The `scored_result` of a simulator's work, which began at `time.perf_counter()` = `began`."""
-    notes = [*simulator.jobs.notes, *simulator.notes, *filter(None, [simulator.checkpoint.trouble])]
+    notes = [*simulator.jobs.notes, *simulator.notes]
+    if simulator.checkpoint.trouble:
+        notes.append(simulator.checkpoint.trouble)
     result = scored_result(
         simulator.target, method, alpha, certificate, points, notes=notes, **details
     )
@@ -161,9 +141,16 @@ def scored_result(
     certificate, every = certificate[rows], [points[k] for k in rows]
     leading = [front is None or front[k] for k in rows]
     labels = [point.label for point in every]
-    episodes = renamed(certificate.episodes, np.array(labels, dtype=object))
+    episodes = certificate.episodes
     if episodes is not None:
-        episodes = episodes[np.argsort(certificate.episodes.policy, kind="stable")]  # type: ignore[union-attr]
+        episodes = episodes[np.argsort(episodes.policy, kind="stable")]
+    episodes = renamed(episodes, np.array(labels, dtype=object))
+    basis = None
+    if certificate.premise:
+        basis = basis_of(certificate, labels, episodes, method.get("seed"))
+    preferences = None
+    if weights is not None:
+        preferences = tuple(over_all_objectives(row, target) or () for row in weights.tolist())
     notes = [*target.warnings, *alpha_warnings(alpha), *notes, *_notes(target, every)]
     result = Result(
         target=target.record(),
@@ -177,14 +164,12 @@ def scored_result(
         notes=tuple(dict.fromkeys(notes)),
         versions=versions(),
         episodes=episodes,
-        weights=None
-        if weights is None
-        else tuple(_padded(w, target) or () for w in weights.tolist()),
+        weights=preferences,
         premise=certificate.premise,
-        basis=basis_of(certificate, labels, episodes, method.get("seed"))
-        if certificate.premise
-        else None,
+        basis=basis,
     )
-    result, chances = (reporting.added_to(result), reporting.chances) if reporting else (result, ())
+    chances = reporting.chances if reporting else ()
+    if reporting:
+        result = reporting.added_to(result)
     query = answer(result, thresholds, chances) if thresholds or chances else None
     return scored(dataclasses.replace(result, query=query), reference, rivals=rivals)

@@ -31,6 +31,10 @@ from mo_lss.statistics.tallies import Tally
 SHARE = 0.1
 #: Attempts at a group's precision take these shares of its α.
 _ATTEMPTS = (0.8, 0.15, 0.05)
+#: Runs are planned for this share of the precision, so that few boxes come out too wide.
+_SLACK = 0.9
+#: The same for a box that did come out too wide.
+_SLACK_AGAIN = 0.8
 _GROUP = "incremental"
 
 
@@ -81,7 +85,7 @@ class _Scheme:
         log_parts = [log_alpha + math.log(share) for share in _ATTEMPTS]
         source = Sampler(self._simulator, ids, pilot, index=len(_ATTEMPTS) * index)
         if (source.pilot.exact != pilot.exact).any():
-            runs = self._runs_for(source.pilot, 0.9, log_parts[0], len(ids))
+            runs = self._runs_for(source.pilot, _SLACK, log_parts[0], len(ids))
         boxes, tried = self._certify(source, runs, log_parts[0]), runs > 0
         for attempt, log_part in enumerate(log_parts[1:], start=1):
             wide = tried & ~is_within(boxes.low, boxes.high, boxes.mean, self._precision)
@@ -92,7 +96,7 @@ class _Scheme:
                 self._simulator, ids[wide], pilot, index=len(_ATTEMPTS) * index + attempt
             )
             again = self._certify(
-                source, self._runs_for(pilot, 0.8, log_parts[-1], len(ids)), log_part
+                source, self._runs_for(pilot, _SLACK_AGAIN, log_parts[-1], len(ids)), log_part
             )
             places = np.where(wide, len(ids) + np.cumsum(wide) - 1, np.arange(len(ids)))
             boxes, tried = boxes.joined(again)[places], wide
@@ -107,7 +111,7 @@ class _Scheme:
         log_alpha = math.log(self._settings.alpha * SHARE) + self.front.charged * math.log1p(-SHARE)
         runs, spent = np.zeros(m, np.int64), dict(self._ledger.spent)
         if not pilot.exact.all():
-            runs = self._runs_for(pilot, 0.9, log_alpha + math.log(_ATTEMPTS[0]), m)
+            runs = self._runs_for(pilot, _SLACK, log_alpha + math.log(_ATTEMPTS[0]), m)
         # The cheapest go first, in groups, so that an interruption loses little.
         order = np.argsort(runs, kind="stable")
         cuts = np.flatnonzero(np.diff(np.cumsum(runs[order]) // group_runs)) + 1

@@ -25,9 +25,10 @@ from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Policies, Simulator
 from mo_lss.statistics.tallies import STEPS, Tally
 
-#: Where many runs go on to the horizon: the longest pilot, and the steps that a run may cost on
-#: average before its policy gets fewer runs.
-_SHORT_PILOT, _STEPS_PER_RUN = 200, 300
+#: Where many runs go on to the horizon, a policy's pilot has at most so many.
+_SHORT_PILOT = 200
+#: And a policy gets fewer runs there if they take more steps than this on average.
+_STEPS_PER_RUN = 300
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mo_lss.api.given import labelled, preferences
 from mo_lss.api.signatures import check_keywords, keywords_of
-from mo_lss.arguments import whole_number
+from mo_lss.arguments import checked_seed
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Ledger
 from mo_lss.certification.loop import Fixed, certify
@@ -177,7 +177,7 @@ def check(
     True
     """
     check_keywords(check, options)
-    seed, problem = whole_number("the seed", seed, 0, 2**63 - 1), resolve(target, **options)
+    seed, problem = checked_seed(seed), resolve(target, **options)
     findings, fault = {"bounds": _bounds(problem)}, None
     chosen: Policies = strategy_ids(seed, 0, _STRATEGIES)
     labels: list[str] = []

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.api.assembly import warn
-from mo_lss.errors import InputError
+from mo_lss.errors import InputError, warn_caller
 from mo_lss.files import PathLike
 from mo_lss.objects.generators import undisturbed
 from mo_lss.policies.protocol import Policy
@@ -37,7 +36,7 @@ def _from_file(path: PathLike, labels: list[str], target: Target) -> Any:
     if names is None or len(names) != len(rows):
         return rows
     if known.keys().isdisjoint(names) and len(rows) == len(labels):
-        warn([f"{path} names none of the policies, so its claims are taken in their order"])
+        warn_caller(f"{path} names none of the policies, so its claims are taken in their order")
         return rows
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:
@@ -78,11 +77,9 @@ def _warn_of_negated_costs(rows: np.ndarray, target: Target) -> None:
     """Agents maximise, so they report a cost as a negative reward."""
     for column, objective in zip(rows.T, target.objectives, strict=True):
         if objective.direction == "min" and objective.total[0] >= 0 and (column < 0).any():
-            warn(
-                [
-                    f"a claim for {objective.name} is negative, which this cost never is: if it "
-                    f"is an agent's reward, change its sign"
-                ]
+            warn_caller(
+                f"a claim for {objective.name} is negative, which this cost never is: if it "
+                f"is an agent's reward, change its sign"
             )
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mo_lss.api.assembly import distinct
 from mo_lss.errors import InputError
 from mo_lss.policies import saved
 from mo_lss.policies.preferences import weight_rows
@@ -18,17 +18,37 @@ from mo_lss.targets.target import Target
 MAX_POLICIES = 100_000
 
 
+def reward_size(target: Target) -> int:
+    """The entries of a reward, and so of a preference. The objectives after them are goals."""
+    return len(target.objectives) - len(target.goals)
+
+
+def over_all_objectives(
+    preference: Sequence[float] | None, target: Target
+) -> tuple[float, ...] | None:
+    """The preference with a weight of 0 for each goal; None if it does not fit the target."""
+    if preference is None or len(preference) != reward_size(target):
+        return None
+    return (*preference, *[0.0] * len(target.goals))
+
+
 def preferences(weights: Any, target: Target) -> np.ndarray | None:
     """A number, rows or a file of weights as rows, with a column for each entry of a reward."""
     if weights is None:
         return None
-    count = len(target.objectives) - len(target.goals)
+    count = reward_size(target)
     if isinstance(weights, str | os.PathLike):
         from mo_lss.readers.fronts import read_fronts
 
         tables = read_fronts(weights, target.objectives[:count], runs_by="none")
         weights = np.vstack([table.values for table in tables])
     return weight_rows(weights, count)
+
+
+def distinct(labels: Sequence[str]) -> list[str]:
+    """The labels, with its position after each one that is not unique."""
+    uses = Counter(labels)
+    return [f"{label} #{k}" if uses[label] > 1 else label for k, label in enumerate(labels)]
 
 
 def _is_policy(value: Any) -> bool:

@@ -7,13 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mo_lss.api.assembly import warn
+from mo_lss.errors import warn_caller
 from mo_lss.simulation.simulator import Policies, Simulator
 from mo_lss.simulation.tasks import Stage
 from mo_lss.statistics.tallies import CUT
 
-#: The pilot's runs, of at most `_POLICIES` policies: where runs are compiled, and elsewhere.
-_RUNS, _POLICIES = {True: 1024, False: 16}, 64
+#: The runs that a suggested clip goes by, where they are compiled and where they are not.
+_COMPILED_RUNS = 1024
+_RUNS = 16
+#: They are spread over at most so many policies.
+_POLICIES = 64
+#: Keeps their seeds apart from those of every other pilot.
 _INDEX = 2**32 + 1
 
 
@@ -36,7 +40,8 @@ def warn_of_open_sides(simulator: Simulator, policies: Policies, interval: str) 
     is_open = np.isinf([objective.total for objective in target.objectives])
     if interval == "normal" or not is_open.any():
         return
-    budget = _RUNS[simulator.compiled and isinstance(policies, np.ndarray)]
+    is_compiled = simulator.compiled and isinstance(policies, np.ndarray)
+    budget = _COMPILED_RUNS if is_compiled else _RUNS
     count = min(len(policies), _POLICIES, budget // 2)
     runs = np.zeros(len(policies), np.int64)
     runs[np.linspace(0, len(policies) - 1, count).astype(int)] = budget // count
@@ -57,13 +62,12 @@ def warn_of_open_sides(simulator: Simulator, policies: Policies, interval: str) 
         high = beyond(seen.max(), spread) if above else high
         ranges.append((low, high))
         if below or above:
-            which = " or ".join(["lower"] * int(below) + ["upper"] * int(above))
+            which = "lower or upper" if below and above else "lower" if below else "upper"
             sides.append(f"{objective.name} has no known {which} bound")
     known, clip = target.spec.known, clip_flag(ranges)
-    usual = ", use --protocol standard" * bool(known and known.ceilings and not target.clip)
-    message = (
+    usual = ", use --protocol standard" if known and known.ceilings and not target.clip else ""
+    warn_caller(
         f"{'; '.join(sides)}. Such a side of an interval stays open, and certifies nothing. To "
         f"close it, certify the return clamped to a range (going by {pilot.runs.sum():,.0f} pilot "
         f"runs, {clip}){usual}, or declare bounds that always hold (--bounds)"
     )
-    warn([message])

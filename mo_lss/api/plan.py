@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mo_lss.api.reporting import floors_to_aim_at
 from mo_lss.arguments import checked_alpha, checked_seed, one_of, whole_number
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.observations import checked_grid
-from mo_lss.results.queries import floors_of, thresholds_of
+from mo_lss.results.queries import thresholds_of
 from mo_lss.results.references import read_reference
 from mo_lss.results.text import threshold_text
 from mo_lss.search.heuristics import HEURISTICS
@@ -40,7 +41,8 @@ def _budget(request: Mapping[str, Any], usual: tuple[int, int, int]) -> Mapping[
 def _own_options(request: Mapping[str, Any], algorithm: Algorithm) -> Mapping[str, Any]:
     owners = option_owners()
     given = {name: request[name] for name in owners if request.get(name) is not None}
-    for name in given.keys() - algorithm.options.keys():
+    if foreign := given.keys() - algorithm.options.keys():
+        name = min(foreign)
         raise InputError(f"--{name.replace('_', '-')} needs --algorithm {owners[name].name}")
     return given
 
@@ -72,11 +74,9 @@ class RunPlan:
         if reference is not None:
             reference = read_reference(reference, target.objectives, target.record())
         thresholds = thresholds_of(target, request["require"])
-        floors = floors_of(thresholds, target.objectives)[0]
-        # With several objectives left free, the whole front is still wanted.
-        aimed = thresholds and (floors == -math.inf).sum() <= 1
+        floors = floors_to_aim_at(thresholds, target)
         settings = Settings(
-            floors=tuple(floors.tolist()) if aimed else None,
+            floors=None if floors is None else tuple(floors.tolist()),
             heuristic=one_of("heuristic", request["heuristic"], HEURISTICS),
             interval=one_of("interval", request["interval"], INTERVALS),
             alpha=checked_alpha(request["alpha"]),
@@ -101,11 +101,13 @@ class RunPlan:
             "name": self.name,
             "seed": self.seed,
             "algorithm": self.algorithm.name,
+            "memory": self.memory,
         }
-        record |= {"memory": self.memory}
         record |= {key: getattr(self.settings, key) for key in ("heuristic", "interval", *LIMITS)}
-        for key, x in {**self.settings.own, **({"grid": self.grid} if self.grid else {})}.items():
+        for key, x in self.settings.own.items():
             record[key] = list(x) if isinstance(x, tuple) else "inf" if x == math.inf else x
+        if self.grid:
+            record["grid"] = list(self.grid)
         if self.thresholds:
             record["require"] = [threshold_text(t, self.target.objectives) for t in self.thresholds]
         return record

@@ -14,21 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mo_lss.api import recorded_checks as checks
-from mo_lss.api.assembly import distinct, points_of, scored_result, warn
+from mo_lss.api.assembly import points_of, scored_result
 from mo_lss.api.budgets import Budget
 from mo_lss.api.far_floors import far_floor_note
-from mo_lss.api.given import preferences
+from mo_lss.api.given import distinct, preferences
 from mo_lss.api.import_target import import_target
 from mo_lss.api.methods import bounds_scores, chosen_interval
 from mo_lss.api.reporting import Reporting
+from mo_lss.api.request import Request
 from mo_lss.certification.basis import tally_of
 from mo_lss.certification.ledger import Ledger, Shares
 from mo_lss.certification.loop import Fixed, certify
-from mo_lss.errors import InputError
+from mo_lss.errors import InputError, warn_caller
 from mo_lss.policies.storage import Absent
 from mo_lss.readers.episodes import Recording, read_episodes
-from mo_lss.results.measures import Report
-from mo_lss.results.queries import Require
 from mo_lss.results.references import clamped, read_reference
 from mo_lss.results.result import Result
 from mo_lss.statistics.samples import MAX_EPISODES, Episodes, Premise, Sample
@@ -38,9 +37,11 @@ from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 
 MAX_POLICIES = 10_000
-#: The Bernstein bound is tuned on the first episodes of a policy: one in so many, up to a number.
-_PILOT_SHARE, _MOST_PILOT = 20, 500
-_SHARED_LUCK = (
+#: The Bernstein bound is tuned on the first episodes of a policy: one in so many.
+_ONE_IN = 20
+#: But no more than this.
+_MOST_PILOT = 500
+_RELATED = (
     "different policies share their seeds or their luck. The boxes hold all the same, but the "
     "scores rest on them alone: give each episode a seed of its own for tighter scores"
 )
@@ -66,8 +67,11 @@ class Recorded:
         self._inside = clamped(recording.returns, target.record())
         self._is_exact = target.deterministic == "user"
         counts = np.array([len(own) for own in rows])
-        first = np.minimum(-(-(counts - 1) // _PILOT_SHARE), _MOST_PILOT) * tunes
-        first = counts if self._is_exact else first
+        first = np.zeros_like(counts)
+        if self._is_exact:
+            first = counts
+        elif tunes:
+            first = np.minimum(np.ceil((counts - 1) / _ONE_IN), _MOST_PILOT).astype(np.int64)
         piloting = [own[:n] for own, n in zip(rows, first, strict=True)]
         self._rows = [own[n:] for own, n in zip(rows, first, strict=True)]
         self.runs: NDArray[np.int64] = counts - first
@@ -112,7 +116,7 @@ class Recorded:
         return Sample(self._tally(self._rows), onto.offsets, self._episodes(self._rows))
 
 
-def refuse_beside_episodes(**options: Any) -> None:
+def refuse_beside_episodes(options: Mapping[str, Any]) -> None:
     """These are for episodes that are yet to be played."""
     for name, value in options.items():
         if value is not None:
@@ -151,23 +155,12 @@ def _check(recording: Recording, rows: checks.Rows, target: Target) -> None:
 
 
 def certify_recorded(
-    target: Any,
-    episodes: Any,
-    options: TargetOptions,
-    *,
-    method: Mapping[str, Any],
-    cost: Mapping[str, float],
-    alpha: float,
-    interval: str | None,
-    weights: Any,
-    report: Report,
-    require: Require,
-    reference: Any,
+    target: Any, episodes: Any, options: TargetOptions, request: Request
 ) -> Result:
-    """See `certify`. `method` and `cost` hold what it has been told about the policies."""
-    began = time.perf_counter()
+    """See `certify`."""
+    began, alpha, reference = time.perf_counter(), request.alpha, request.reference
     target, named, remarks = import_target(target, options)
-    reporting = Reporting.of(target, report, require)
+    reporting = Reporting.of(target, request.report, request.require)
     if reference is not None:
         reference = read_reference(reference, target.objectives, target.record())
     given = vars(episodes) if isinstance(episodes, Episodes) else episodes
@@ -177,17 +170,17 @@ def certify_recorded(
     if recording.undiscounted is None and target.gamma != 1:
         reporting.refuse_undiscounted(f"{recording.origin} has no columns like undiscounted_0")
     _check(recording, rows, target)
-    weights = _weights(recording, weights, target)
+    weights = _weights(recording, request.weights, target)
 
     # To the choice of statistics, only the number of all episodes matters.
-    interval = chosen_interval(interval, target, Budget(total, None, None), 1, None)
+    interval = chosen_interval(request.interval, target, Budget(total, None, None), 1, None)
     has_scores = bounds_scores(interval, target, Budget(None, None, None, total), len(rows), None)
     shares = Shares.of(alpha, len(rows), scores=has_scores, measures=bool(reporting))
-    shares_luck = has_scores and checks.share_luck(recording, rows)
+    are_related = has_scores and checks.are_related(recording, rows)
     source = Recorded(recording, rows, target, tunes=interval == "bernstein")
     # α is split as for episodes that are played here, so that those give the same boxes again.
     stopping = Fixed(source.runs, interruptible=True)
-    for_scores = 0.0 if shares_luck else shares.scores
+    for_scores = 0.0 if are_related else shares.scores
     boxes = certify(
         source, interval, stopping, Ledger(alpha), math.log(shares.boxes), for_scores=for_scores
     )
@@ -201,15 +194,16 @@ def certify_recorded(
         pairs = zip(points, recording.weights.tolist(), strict=True)
         points = [dataclasses.replace(point, weights=tuple(own)) for point, own in pairs]
     notes = [*remarks, *recording.notes, *far_floor_note(target, boxes)]
-    if shares_luck:
-        notes.append(_SHARED_LUCK)
+    if are_related:
+        notes.append(_RELATED)
     if piloting := total - int(boxes.tally.runs.sum()):
         notes.append(f"the first episodes of each policy, {piloting:,} in all, only tuned its box")
-    warn(target.warnings)
+    warn_caller(*target.warnings)
     name = Path(episodes).stem if isinstance(episodes, str | os.PathLike) else "policies"
+    method = {"name": request.name or name, "algorithm": "certify", "interval": interval}
     result = scored_result(
         target,
-        {"name": name, "algorithm": "certify", "interval": interval, "recorded": True, **method},
+        method | {"recorded": True, "seed": request.seed} | request.training.for_method(),
         alpha,
         boxes,
         points,
@@ -222,4 +216,4 @@ def certify_recorded(
     )
     steps = {} if recording.steps is None else {"steps": int(recording.steps.sum())}
     spent = {"runs": total, **steps, "seconds": time.perf_counter() - began}
-    return dataclasses.replace(result, cost={**spent, **cost})
+    return dataclasses.replace(result, cost={**spent, **request.training.for_cost()})

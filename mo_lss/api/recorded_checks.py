@@ -161,7 +161,7 @@ def check_alike(recording: Recording, rows: Rows) -> None:
         raise recording.error(row, f"determinism is declared, but the returns at {other} differ")
 
 
-def share_luck(recording: Recording, rows: Rows) -> bool:
+def are_related(recording: Recording, rows: Rows) -> bool:
     """Whether different policies were given the same seeds, or their k-th episodes move together.
 
     That does no harm to boxes, each of which rests on one policy's episodes.

@@ -8,19 +8,31 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mo_lss.api.budgets import Budget
 from mo_lss.certification.ledger import MEASURES
 from mo_lss.errors import InputError
 from mo_lss.results.chances import split_chances
 from mo_lss.results.measured import measured, with_safer_points
 from mo_lss.results.measures import Measure, Report, measures_of
-from mo_lss.results.queries import Require, thresholds_of
+from mo_lss.results.queries import Require, floors_of, thresholds_of
 from mo_lss.results.records import Chance, Score
 from mo_lss.results.result import Result
 from mo_lss.statistics.samples import MAX_EPISODES
 from mo_lss.targets.bounds import as_range, at_horizon
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import OPEN, Objective, Range, Threshold
+
+
+def floors_to_aim_at(thresholds: Sequence[Threshold], target: Target) -> NDArray[np.float64] | None:
+    """What a query asks of each maximised objective, if the runs should aim at that.
+
+    With several objectives left free, the whole front is still wanted, and this is None.
+    """
+    floors = floors_of(thresholds, target.objectives)[0]
+    return floors if thresholds and (floors == -math.inf).sum() <= 1 else None
 
 
 def _undiscounted_bounds(target: Target) -> list[Range]:

@@ -10,14 +10,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mo_lss.api.assembly import assemble, distinct, points_of, warn
+from mo_lss.api.assembly import assemble, points_of
 from mo_lss.api.batches import certified_in_batches
 from mo_lss.api.candidates import Certified, certified
 from mo_lss.api.checkpoints import open_checkpoint
+from mo_lss.api.given import distinct
 from mo_lss.api.open_sides import warn_of_open_sides
 from mo_lss.api.plan import RunPlan
 from mo_lss.api.signatures import check_keywords, keywords_of
-from mo_lss.errors import SimulationError
+from mo_lss.errors import SimulationError, warn_caller
 from mo_lss.files import PathLike
 from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies.lss import LSSPolicy, attach_masks
@@ -35,19 +36,25 @@ from mo_lss.targets.masks import ModelMasks
 from mo_lss.targets.options import TargetOptions
 from mo_lss.targets.resolving import resolve
 
+#: So many strategies are tried first, to see whether runs end and returns have bounds.
+_TRIED_FIRST = 64
+#: If more than this share of them run until they are cut, the search expects endless loops.
+_LOOPING = 0.05
+
 
 def _search(simulator: Simulator, plan: RunPlan) -> tuple[Certified, dict[str, float]]:
     """The certified front, and the steps that the search took before certification."""
-    settings, sample = plan.settings, strategy_ids(simulator.seed, 0, 64)
+    settings, sample = plan.settings, strategy_ids(simulator.seed, 0, _TRIED_FIRST)
     simulator.begin("piloting", None)
     if audit := simulator.running(sample).audit:
         audit.rehearse()
     if simulator.target.open_ended:
         endless = cut_shares(simulator.simulate(sample, 2, Stage.SCREEN, 2**32)) == 1
-        settings = dataclasses.replace(settings, looping=bool(endless.mean() > 0.05))
+        settings = dataclasses.replace(settings, looping=bool(endless.mean() > _LOOPING))
     warn_of_open_sides(simulator, sample, settings.interval)
     if not plan.algorithm.learns_grid:
-        warn(hidden := hidden_entries(simulator))
+        hidden = hidden_entries(simulator)
+        warn_caller(*hidden)
         simulator.notes += hidden
     simulator.begin("searching", settings.budget)
     found = plan.algorithm.search(simulator, settings)
@@ -171,7 +178,7 @@ def run(
     """
     given = {name: value for name, value in locals().items() if name != "options"}
     began, plan = time.perf_counter(), plan_run(**given, **options)
-    warn(plan.target.warnings)
+    warn_caller(*plan.target.warnings)
     with (
         Workers(workers, scheduler) as pool,
         Simulator(

@@ -11,14 +11,15 @@ from functools import partial
 import numpy as np
 
 from mo_lss.api.aiming import Aim
-from mo_lss.api.allocation import Allocator, seconds_each, work
+from mo_lss.api.allocation import Allocator, round_towards, seconds_each, work
 from mo_lss.api.budgets import Budget
 from mo_lss.api.far_floors import far_floor_note
 from mo_lss.api.open_sides import warn_of_open_sides
+from mo_lss.api.timing import START_UP
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.evidence import Evidence, Method
 from mo_lss.certification.ledger import Ledger, Shares, even_split
-from mo_lss.certification.loop import AnyTime, Fixed, certify
+from mo_lss.certification.loop import Allocation, AnyTime, Fixed, certify
 from mo_lss.errors import InputError, OutOfTime
 from mo_lss.policies.protocol import Policy
 from mo_lss.simulation.pilots import pilot_size, run_pilot
@@ -29,11 +30,12 @@ from mo_lss.statistics.tallies import Tally
 
 #: With more policies than this, one whose box shows it beaten needs no precision.
 _MANY = 16
-#: Under a precision or a time limit: the pilot's first and greatest size, and share of the budget.
-_FIRST_PILOT, _PILOT, _PILOT_SHARE = 4, 16, 0.1
-#: The seconds that the first episodes may add to a time limit, since they load libraries.
-_START_UP = 5.0
-#: The same for a model, which has to be compiled.
+#: Under a precision or a time limit, the pilot doubles from so many runs of each policy.
+_FIRST_PILOT = 4
+#: It ends at so many, or before it would take this share of the budget.
+_MOST_PILOT = 16
+_PILOT_SHARE = 0.1
+#: The seconds that compiling a model may add to a time limit.
 _COMPILING = 60.0
 _GROUP = "rounds"
 
@@ -45,7 +47,7 @@ class Spending:
     Attributes:
         shares: How α is split.
         aim: What the scores are measured by, if they have a share.
-        needed: A mask of the policies that must get the precision, however bad they are.
+        has_claim: A mask of the policies with a claim. They get the precision however bad they are.
         floors: What a query asks of each objective, if there is one.
         deadline: The `time.monotonic()` of the time limit.
     """
@@ -56,7 +58,7 @@ class Spending:
     interval: str
     shares: Shares
     aim: Aim | None
-    needed: np.ndarray
+    has_claim: np.ndarray
     floors: np.ndarray | None
     deadline: float
 
@@ -73,7 +75,7 @@ class Spending:
         simulator, ledger, limit = self.simulator, Ledger(sum(self.shares)), self.budget.time_limit
         try:
             resumed, pilot, keep, pace = self._start()
-            with simulator.time_limit(max(self._left(), 0) + _START_UP):
+            with simulator.time_limit(max(self._left(), 0) + START_UP):
                 source = Sampler(simulator, self.policies, pilot, self._most_each)
         except OutOfTime:
             raise InputError(f"{limit:g} seconds are too few to run each policy once") from None
@@ -88,17 +90,18 @@ class Spending:
             floors=self.floors,
             deadline=self.deadline,
             aim=self.aim,
-            may_stop=~self.needed & (len(self.policies) > _MANY),
+            may_stop=~self.has_claim & (len(self.policies) > _MANY),
             pace=pace,
             spent=min(source.pilot.runs.sum(), (self.budget.total_runs or 0) - keep.sum()),
         )
         stopping: Fixed | AnyTime
+        allocation: Allocation
         if self.budget.fixed:
             stopping = self._fixed(keep, resumed)
-            allocation = partial(allocator.to_count, runs=stopping.runs)
+            allocation = partial(round_towards, stopping.runs, simulator, source.block)
         else:
             stopping = AnyTime(self._shares(allocator, source.pilot, keep))
-            allocation = partial(allocator.to_goal)
+            allocation = allocator.next_round
 
         def remember(evidence: Evidence) -> None:
             if simulator.checkpoint.path is not None:
@@ -126,9 +129,8 @@ class Spending:
     def _start(self) -> tuple[Evidence | None, Tally, np.ndarray, float]:
         """What a checkpoint holds; a pilot; a mask of the policies that get runs; and the pace."""
         simulator, target = self.simulator, self.simulator.target
-        patience = (self.budget.time_limit or math.inf) + (
-            _COMPILING if target.model else _START_UP
-        )
+        start_up = _COMPILING if target.model else START_UP
+        patience = (self.budget.time_limit or math.inf) + start_up
         with simulator.time_limit(patience):
             running = simulator.running(self.policies)
         running.start_workers()
@@ -198,7 +200,7 @@ class Spending:
             pilot = run_pilot(simulator, policies, done)
         pace = (time.monotonic() - began) / work(pilot).sum()
         with suppress(OutOfTime), simulator.time_limit(self._left()):
-            while forecasts and done < _PILOT and not pilot.exact.all():
+            while forecasts and done < _MOST_PILOT and not pilot.exact.all():
                 more = max(done, _FIRST_PILOT - done)
                 seconds = more * seconds_each(pilot, pace)[~pilot.exact].sum()
                 is_late = time.monotonic() - began + seconds > _PILOT_SHARE * limit

@@ -71,7 +71,10 @@ def _claims_more(stored: Score, again: Score, *, upper: bool) -> bool:
     centre = again.estimate or 0.0
     if not math.isclose(stored.estimate or 0.0, centre, rel_tol=_SUMS, abs_tol=1e-300):
         return True
-    for sign, end, due in [(1, stored.low, again.low), (-1, stored.high, again.high)][: 1 + upper]:
+    sides = [(1, stored.low, again.low)]
+    if upper:
+        sides.append((-1, stored.high, again.high))
+    for sign, end, due in sides:
         if end is not None and (
             due is None or sign * (end - due) > _WIDTHS * abs(centre - due) + _SUMS * abs(due)
         ):
@@ -106,7 +109,8 @@ def recomputing_faults(result: Result) -> list[str]:
         basis, interval = Basis.read(result.basis, labels, d), result.basis["interval"]
         faults = _faults_of_boxes(result, basis, interval)
         check_account(result, basis)
-        faults += [] if faults else _faults_of_scores(result) + faults_of_measures(result)
+        if not faults:
+            faults = _faults_of_scores(result) + faults_of_measures(result)
     except Overspent:
         return [f"the boxes were made for a larger alpha than {result.alpha:g}"]
     except (KeyError, TypeError, ValueError, IndexError):

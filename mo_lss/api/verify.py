@@ -5,26 +5,22 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.machinery import PathFinder
-from pathlib import Path
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from mo_lss.api.assembly import points_of
-from mo_lss.api.given import labelled
+from mo_lss.api.given import labelled, reward_size
 from mo_lss.api.stored_runs import recomputing_faults, replay
+from mo_lss.api.stored_target import target_of, with_premises, without_premises
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.certification.certificate import Certificate
 from mo_lss.certification.ledger import Ledger
 from mo_lss.certification.loop import Fixed, certify
 from mo_lss.errors import InputError, SimulationError
 from mo_lss.files import PathLike
-from mo_lss.legacy.targets import DETAILS
 from mo_lss.objects.generators import keeping_generators
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.hashing import mix
@@ -40,18 +36,19 @@ from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Progress, Simulator
 from mo_lss.simulation.workers import Workers
 from mo_lss.statistics.boxes import ROUNDING
-from mo_lss.targets.resolving import rebuild, with_bounds
-from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 
 #: Keeps these runs apart from the result's own, whatever seed is given.
 _FRESH = 0x766572696679
-_LEAST_RUNS, _LEAST_TIMED_RUNS, _MOST_RUNS = 200, 16, 10**6
+#: By default a policy gets as many runs as in the result, within these limits.
+_LEAST_RUNS = 200
+_MOST_RUNS = 10**6
+#: A time limit gives some policies few runs, because more would have taken too long.
+_LEAST_TIMED_RUNS = 16
 #: The runs that look for the event that showed a declaration of determinism to be false.
 _RUNS_AGAINST_EXACT = 4000
 _SOLVER_PRECISION = 2e-4
-_FIRST_RELEASE = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -79,93 +76,11 @@ class Verification:
         return not (self.refuted or self.faults)
 
 
-def _refuse_strange_import(name: str) -> None:
-    """A file may have a module imported only if that module's source registers the id."""
-    module, colon, env_id = name.partition(":")
-    if not colon or name.startswith("mo_lss_envs:") or Path(name).exists():
-        return
-    if module in sys.modules and env_id in gymnasium.registry:
-        return
-    path: Any = None
-    for part in module.split("."):
-        spec = PathFinder.find_spec(part, path) if part.isidentifier() else None
-        path = (spec and spec.submodule_search_locations) or []
-    source = Path(spec.origin).read_bytes() if spec and spec.origin else b""
-    if (
-        b"register" not in source
-        or env_id.rpartition("/")[2].rpartition("-v")[0].encode() not in source
-    ):
-        raise InputError(
-            f"the result asks to import {module!r}, which does not seem to register {env_id}; "
-            f"if you trust it, say so with --target {name}"
-        )
-
-
-def _same_problem(result: Result, target: Target) -> Target:
-    """The target, once it is shown to be the result's problem under the same view."""
-    stored = TargetSpec.from_record(result.target)
-    if result.versions.get("mo-lss") == _FIRST_RELEASE:
-        # That release did not record changes to an environment after it was made.
-        stored = dataclasses.replace(stored, unrecorded=stored.unrecorded | DETAILS)
-        if target.spec.views and target.model is None and "model" in target.bound_sources[0]:
-            return _as_any_environment(target)
-    if result.episodes is not None:  # their replays allow better for another machine's rounding
-        stored = dataclasses.replace(stored, behaviour=())
-    if stored.digest not in (None, target.digest):
-        raise InputError(f"{target.name} has changed since the result was made")
-    if difference := target.spec.difference(stored, views=True):
-        raise InputError(f"the target is not the result's problem: it has {difference}")
-    return target
-
-
-def _as_any_environment(target: Target) -> Target:
-    """A wrapped model as the first release took it: with costs negated, and all maximised."""
-    pairs = zip(target.objectives, target.bounds.T.tolist(), strict=True)
-    objectives = [dataclasses.replace(o, direction="max", total=tuple(ends)) for o, ends in pairs]
-    return dataclasses.replace(target, objectives=tuple(objectives))
-
-
-def _target(result: Result, given: Any, models: PathLike | None, goals: Sequence[Goal]) -> Target:
-    record = result.target
-    if [goal.name for goal in goals] != record.get("goals", []):
-        raise InputError(f"verify needs the result's goals again: {record.get('goals', [])}")
-    if given is None:
-        _refuse_strange_import(record["name"])
-    target = _same_problem(result, rebuild(record, given, models=models, goals=goals))
-    ours, theirs = ([o.direction for o in x.objectives] for x in (target, result))
-    if ours != theirs:
-        raise InputError(f"the result's objectives are {theirs}, but {target.name} has {ours}")
-    return target
-
-
-def _with_premises(result: Result, target: Target) -> Target:
-    """The target with the bounds and the declaration that the result rests on."""
-    target = with_bounds(target, [objective.total for objective in result.objectives])
-    declared = result.target.get("deterministic") == "user"
-    return dataclasses.replace(target, deterministic="user" if declared else target.deterministic)
-
-
-def _without_premises(target: Target) -> Target:
-    """The target with no bound that rests on `reward_space`."""
-    objectives = [
-        dataclasses.replace(
-            objective,
-            total=(
-                -math.inf if low == "reward_space" else objective.total[0],
-                math.inf if high == "reward_space" else objective.total[1],
-            ),
-        )
-        for objective, (low, high) in zip(target.objectives, target.bound_sources, strict=True)
-    ]
-    return dataclasses.replace(target, objectives=tuple(objectives), step_checks=None)
-
-
 def _policies(result: Result, points: Sequence[Point], target: Target, given: Any) -> list[Any]:
     """Each point's policy: the one `given` under its label, or else the result's own."""
     supplied: dict[str, Policy] = {}
     if given is not None:
-        size = len(target.objectives) - len(target.goals)
-        weights = np.array(result.weights)[:, :size] if result.weights else None
+        weights = np.array(result.weights)[:, : reward_size(target)] if result.weights else None
         policies, labels = labelled(given, target, weights)
         labels = [points[0].label] if len(policies) == len(points) == 1 else labels
         supplied = dict(zip(labels, policies, strict=True))
@@ -274,15 +189,15 @@ def verify(
         raise InputError("verify needs policies, and this result holds only numbers or nothing")
     if result.premise and result.premise.is_recorded and policies is None:
         return Verification((), (), alpha, tuple(recomputing_faults(result)))
-    # A time limit gives some policies few runs, because more would have taken too long.
     least = _LEAST_TIMED_RUNS if result.method.get("time_limit") else _LEAST_RUNS
     each = np.clip([min(point.runs, _MOST_RUNS) for point in points], least, None)
     if runs is not None:
         each[:] = whole_number("runs", runs, 1, MAX_RUNS)
     solved = all(getattr(p.policy, "record", {}).get("kind") == "optimal" for p in points)
-    for point in points if policies is None and not solved else ():
-        _refuse_absent(point)
-    target = _target(result, target, models, goals)
+    if policies is None and not solved:
+        for point in points:
+            _refuse_absent(point)
+    target = target_of(result, target, models, goals)
     if solved and target.model is not None:
         return _compared(result, _solved_again(result, target, workers), alpha)
     policies, labels = _policies(result, points, target, policies), [p.label for p in points]
@@ -318,10 +233,10 @@ def verify(
 
     interval = "normal" if result.guarantee == "asymptotic" else "bernstein"
     try:
-        return attempt(_with_premises(result, target), interval, each)
+        return attempt(with_premises(result, target), interval, each)
     except SimulationError:
         # A bound or a declaration of the result may be false. Runs without them can refute it.
-        bare = _without_premises(target)
+        bare = without_premises(target)
         interval = interval if np.isfinite(bare.bounds).all() else "normal"
         exact = np.array([point.pessimistic == point.optimistic for point in points])
         if second := attempt(bare, interval, np.maximum(each, exact * _RUNS_AGAINST_EXACT)):

@@ -18,6 +18,8 @@ from mo_lss.statistics.tallies import COLLECTED
 
 #: With one run of each policy, this share of the policies is given up to set the stake.
 _GIVEN_UP = 0.03
+#: No centre is then put higher than this many times the greatest of their heights.
+_HEADROOM = 1.25
 
 
 def _sweeps(runs: Counts, read: int) -> Iterator[Counts]:
@@ -33,7 +35,7 @@ def _of_single_runs(heights: Floats, bets: Bets, random: np.random.Generator) ->
     """Bet although no run went before. Each centre is the mean of the policies read so far."""
     count, heights = len(heights), random.permutation(heights)
     first = math.ceil(_GIVEN_UP * count)
-    most = 1.25 * heights[:first].max()
+    most = _HEADROOM * heights[:first].max()
     if most <= 0 or first == count:
         return
     centres = np.minimum(heights.cumsum()[:-1] / np.arange(1, count), most)[first - 1 :]

@@ -18,6 +18,9 @@ from mo_lss.statistics.intervals import share_upper_bound
 from mo_lss.statistics.samples import Episodes, Premise
 from mo_lss.statistics.tallies import CLIPPED, COLLECTED, Tally
 
+#: The fields of a Certificate that have a row for each policy.
+_ROWS = ("tally", "low", "high", "log_delta", "pilot")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
@@ -65,7 +68,7 @@ class Certificate:
             rounds=None if self.rounds is None else self.rounds[..., rows],
             episodes=episodes,
             # Which policies are left may depend on their runs.
-            for_scores=self.for_scores * (len(rows) == len(self)),
+            for_scores=self.for_scores if len(rows) == len(self) else 0.0,
         )
 
     def joined(self, other: Certificate) -> Certificate:
@@ -121,6 +124,3 @@ class Certificate:
         rows: dict[str, Any] = {name: arrays[name] for name in _ROWS}
         rows |= {"tally": Tally(arrays["tally"]), "pilot": Tally(arrays["pilot"])}
         return dataclasses.replace(self, **rows, episodes=samples.from_arrays(arrays))
-
-
-_ROWS = ("tally", "low", "high", "log_delta", "pilot")

@@ -28,6 +28,8 @@ from mo_lss_envs.model import Objective
 #: tuned to the runs so far; the second also to a rare large return that they may have missed.
 _LOG_SHARES = np.log([0.8, 0.2])[:, None, None, None]
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
+#: The fields of Evidence that a checkpoint holds as they are.
+_PLAIN = ("log_delta", "first", "pending", "stakes")
 
 #: The low and the high corners of maximised values, each of shape (policies, objectives).
 Corners = tuple[NDArray[np.float64], NDArray[np.float64]]
@@ -78,7 +80,7 @@ class Round(NamedTuple):
     aim: NDArray[Any]
 
 
-def _sides(tally: Tally) -> sequential.Sample:
+def _sides(tally: Tally) -> sequential.Moments:
     """The runs for the lower side and, negated, the upper: (sides, policies, objectives)."""
     mean, m2 = (x[:, [WORST, BEST]].swapaxes(0, 1) for x in (tally.mean, tally.m2))
     return tally.runs[:, None], _SIGNS * mean, m2
@@ -207,6 +209,3 @@ class Evidence:
             rounds=arrays.get("rounds", np.zeros((0, 2, len(sample.sums)))),
             **{name: arrays[name] for name in _PLAIN},
         )
-
-
-_PLAIN = ("log_delta", "first", "pending", "stakes")

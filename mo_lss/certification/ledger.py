@@ -17,8 +17,11 @@ from mo_lss.statistics.boxes import log_share
 
 #: Shares that add up to α on paper may pass it by this factor through rounding.
 _ROUNDING = 1 + 1e-9
-#: The share of α for scores. With more than `_FEW` policies it widens a box less, and is raised.
-_SCORES, _SCORES_OF_MANY, _FEW = 1 / 3, 1 / 2, 16
+#: The share of α for scores.
+_SCORES = 1 / 3
+#: With more than `_FEW` policies that share widens a box less, so it is raised.
+_SCORES_OF_MANY = 1 / 2
+_FEW = 16
 #: If there are measures, such as a CVaR, they get this many times as much as the boxes.
 MEASURES = 1.0
 
@@ -37,9 +40,11 @@ class Shares(NamedTuple):
     @classmethod
     def of(cls, alpha: float, policies: int, *, scores: bool, measures: bool = False) -> Shares:
         """The split, which must be settled before any run is made."""
-        for_scores = (_SCORES if policies <= _FEW else _SCORES_OF_MANY) * alpha * scores
-        for_boxes = (alpha - for_scores) / (1 + MEASURES * measures)
-        return cls(for_boxes, for_scores, MEASURES * measures * for_boxes)
+        share = _SCORES if policies <= _FEW else _SCORES_OF_MANY
+        for_scores = share * alpha if scores else 0.0
+        ratio = MEASURES if measures else 0.0
+        for_boxes = (alpha - for_scores) / (1 + ratio)
+        return cls(for_boxes, for_scores, ratio * for_boxes)
 
 
 class Ledger:

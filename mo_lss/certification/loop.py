@@ -70,11 +70,9 @@ class Fixed:
 
     def all_at_once(self, evidence: Evidence) -> Round | None:
         """The allocation of a single round."""
-        return (
-            None
-            if evidence.fresh.runs.any() or not self.runs.any()
-            else Round(self.runs, self.runs)
-        )
+        if evidence.fresh.runs.any() or not self.runs.any():
+            return None
+        return Round(self.runs, self.runs)
 
 
 @dataclass(frozen=True)
@@ -134,9 +132,11 @@ def certify(
             if not evidence.pending.any():
                 if (plan := allocation(evidence)) is None:
                     break
-                remember(evidence := evidence.planning(plan))
+                evidence = evidence.planning(plan)
+                remember(evidence)
             sample = source.draw(evidence.pending, evidence.first, evidence.sample, planned)
-            remember(evidence := evidence.after(sample, source.block))
+            evidence = evidence.after(sample, source.block)
+            remember(evidence)
         if fixed:
             certificate = _of_fixed_runs(source, evidence, fixed, ledger, log_alpha)
             return dataclasses.replace(certificate, for_scores=for_scores)
@@ -148,7 +148,7 @@ def certify(
     except SimulationError as error:
         error.sampled = _uncertified(source, evidence, error.sampled or evidence.sample)
         raise
-    finished = evidence.rounds[: len(evidence.rounds) - evidence.pending.any()]
+    finished = evidence.rounds[:-1] if evidence.pending.any() else evidence.rounds
     certificate = _certificate(
         source,
         evidence,

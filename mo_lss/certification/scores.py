@@ -26,9 +26,11 @@ Counts = NDArray[np.int64]
 Rounds = Sequence[tuple[Counts, Floats]]
 
 #: This share of an unseen policy's runs is read before any of them is bet on.
-_FIRST_LOOK = 1 / 8
-#: A guess serves until the runs that have been read have grown by this share, or by so many.
-_GROWTH, _LEAST_GROWTH = 0.5, 32
+_READ_FIRST = 1 / 8
+#: A guess serves until the runs that have been read have grown by this share.
+_GROWTH = 0.5
+#: But it serves for at least so many runs.
+_LEAST_GROWTH = 32
 #: Runs are averaged so that there are at most about this many samples.
 _MOST_SAMPLES = 2000
 #: Only so many policies, those nearest the guessed front, may be chosen.
@@ -133,7 +135,7 @@ def _best_of(
     bets, shortfall, samples = Bets(log_delta), 0.0, 0.0
     for runs, aims in rounds:
         ends = tapes.read + runs
-        tapes.read += np.ceil(_FIRST_LOOK * runs).astype(np.int64) * (tapes.seen().runs == 0)
+        tapes.read += np.ceil(_READ_FIRST * runs).astype(np.int64) * (tapes.seen().runs == 0)
         while (tapes.read < ends).any() and (seen := tapes.seen()).runs.all():
             price = -log_delta / max(samples or aims.sum() / 2, 1)
             guess = guessing(seen.mean[:, COLLECTED], price=price)

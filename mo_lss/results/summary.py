@@ -15,7 +15,9 @@ from mo_lss.results.text import one_line, requirements_text
 from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
 
+#: A table of more points than this would bury the scores, so it shows only `SAMPLE_ROWS`.
 MAX_ROWS = 40
+SAMPLE_ROWS = 10
 MAX_RIVALS = 5
 SUBJECT_WIDTH = 13
 BEATEN = "Matched or beaten by those:"
@@ -73,21 +75,29 @@ def _interval(estimate: float, low: float, high: float) -> str:
 
 
 def cells(result: ResultData, points: Sequence[Point]) -> list[list[str]]:
-    """The headings, and a row for each point: all of them, or MAX_ROWS spread evenly."""
+    """The headings, and a row for each point: all of them, or some that are spread evenly."""
     claims = any(point.claim for point in points)
-    picks = np.unique(np.linspace(0, len(points) - 1, min(len(points), MAX_ROWS)).round())
-    shown = points if claims else [points[int(pick)] for pick in picks]
+    shown = points
+    if len(points) > MAX_ROWS and not claims:
+        shown = [points[round(k)] for k in np.linspace(0, len(points) - 1, SAMPLE_ROWS)]
     rows = [["policy", *(f"{o.name} ({o.direction})" for o in result.objectives), "runs"]]
     measures = list(dict.fromkeys(text for point in points for text in point.measures))
     rows[0] += measures
     clipped = bool(result.target.get("clip")) and any(point.runs for point in points)
-    rows[0] += ["clipped runs"] * clipped + ["claim"] * claims
+    if clipped:
+        rows[0].append("clipped runs")
+    if claims:
+        rows[0].append("claim")
     for point in shown:
         row = [point.label, *(_cell(point, k) for k in range(len(point.mean))), f"{point.runs:,}"]
         row += [_measure_cell(point.measures.get(text, Score(None))) for text in measures]
-        claim = f"{point.verdict}: {', '.join(map(_number, point.claim))}" if point.claim else ""
-        share = f"{100 * point.clipped:.3g}% (at most {100 * point.clipped_bound:.3g}%)"
-        rows.append(row + [share] * clipped + [claim] * claims)
+        if clipped:
+            row.append(f"{100 * point.clipped:.3g}% (at most {100 * point.clipped_bound:.3g}%)")
+        if point.claim:
+            row.append(f"{point.verdict}: {', '.join(map(_number, point.claim))}")
+        elif claims:
+            row.append("")
+        rows.append(row)
     return [list(map(one_line, row)) for row in rows]
 
 
@@ -147,10 +157,12 @@ def _premise(result: ResultData) -> list[str]:
 def _score_text(score: Score) -> str:
     """The estimate, followed by whatever is certified of it."""
     low, high = (None if end is None else f"{end:.6g}" for end in (score.low, score.high))
-    certified = f" [{low}, {high}]" if low and high else ""
-    if bool(low) != bool(high):
-        certified = f" [at least {low}]" if low else f" [at most {high}]"
-    return _number(score.estimate) + certified * (not low == high == _number(score.estimate))
+    estimate = _number(score.estimate)
+    if low == high and low in (None, estimate):
+        return estimate
+    if low and high:
+        return f"{estimate} [{low}, {high}]"
+    return f"{estimate} [at least {low}]" if low else f"{estimate} [at most {high}]"
 
 
 def _scores(result: ResultData) -> list[str]:
@@ -164,7 +176,7 @@ def _scores(result: ResultData) -> list[str]:
         for name, label in _SCORES.items()
         if (score := result.scores.get(name)) and score != Score(None)
     ]
-    how = ", each with its [certified interval]" * any("[" in line for line in lines)
+    how = ", each with its [certified interval]" if any("[" in line for line in lines) else ""
     return [f"scores       of the means{how}", *lines] if lines else []
 
 
@@ -191,13 +203,16 @@ def _clip(result: ResultData) -> list[str]:
     ]
     has_measures = any(point.measures for point in result.points)
     values = "means and CVaRs, but no chances or quantiles," if has_measures else "all values"
-    return [f"clipped      {values} are of returns clamped: {', '.join(ranges)}"] * bool(ranges)
+    return [f"clipped      {values} are of returns clamped: {', '.join(ranges)}"] if ranges else []
 
 
 def _answer(result: ResultData, query: Query) -> list[str]:
     asked = requirements_text(query.thresholds, query.chances, result.objectives)
-    asked += " for every policy" * any(t.negated for t in query.thresholds)
-    verdict = query.verdict + " (of the clipped returns)" * bool(result.target.get("clip"))
+    if any(t.negated for t in query.thresholds):
+        asked += " for every policy"
+    verdict = query.verdict
+    if result.target.get("clip"):
+        verdict += " (of the clipped returns)"
     unbounded = [
         o.name
         for k, o in enumerate(result.objectives)
@@ -244,8 +259,10 @@ def heading(result: ResultData) -> str:
     """The method and the target."""
     target, method = result.target, result.method
     facts = [f"horizon {target['horizon']}"] if target["horizon"] else []
-    facts += [f"γ {target['gamma']:g}"] * (target["gamma"] != 1)
-    facts += [f"seed {method['seed']}"] if method.get("seed") is not None else []
+    if target["gamma"] != 1:
+        facts.append(f"γ {target['gamma']:g}")
+    if method.get("seed") is not None:
+        facts.append(f"seed {method['seed']}")
     if method.get("training_seed") is not None:
         facts.append(f"training seed {method['training_seed']}")
     return f"{method['name']} on {target['name']}" + (f" ({', '.join(facts)})" if facts else "")

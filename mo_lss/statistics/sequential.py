@@ -16,25 +16,26 @@ import numpy as np
 from mo_lss.statistics.intervals import tune_bernstein
 
 #: The count, mean and summed squared deviations of some runs.
-Sample = tuple[Any, Any, Any]
+Moments = tuple[Any, Any, Any]
 
+#: Fewer runs than this show too little of their spread to tune a bound by.
 _FEW_RUNS = 8
 
 
-def with_outlier(sample: Sample, low: Any, high: Any) -> Sample:
+def with_outlier(sample: Moments, low: Any, high: Any) -> Moments:
     """The sample with one more run at the top of the range, which it may have missed."""
     n, mean, m2 = sample
     gap = np.where(np.isfinite(high), high - mean, 10 * np.maximum(mean - low, 1.0))
     return n + 1, mean + gap / (n + 1), m2 + gap**2 * n / (n + 1)
 
 
-def or_ignorance(sample: Sample, low: Any, high: Any) -> Sample:
+def or_ignorance(sample: Moments, low: Any, high: Any) -> Moments:
     """The sample, or where it has no run, one run in the middle of the range."""
     n, mean, m2 = sample
     return np.maximum(n, 1), np.where(n > 0, mean, (low + high) / 2), m2
 
 
-def with_doubt(sample: Sample, low: Any) -> Sample:
+def with_doubt(sample: Moments, low: Any) -> Moments:
     """The sample, with one more run at the bottom if it has too few to show their spread."""
     n, mean, m2 = sample
     gap = np.where((n < _FEW_RUNS) & np.isfinite(low), low - mean, 0.0)
@@ -42,7 +43,7 @@ def with_doubt(sample: Sample, low: Any) -> Sample:
 
 
 def stakes(
-    seen: Sample, planned: Any, low: Any, high: Any, interval: str, log_delta: Any
+    seen: Moments, planned: Any, low: Any, high: Any, interval: str, log_delta: Any
 ) -> np.ndarray:
     """The weight, curvature, centre and fee that suit `planned` runs like those `seen`."""
     parts: tuple[Any, ...]
@@ -57,7 +58,7 @@ def stakes(
     return np.array(np.broadcast_arrays(*parts))
 
 
-def evidence(stake: np.ndarray, before: Sample, after: Sample) -> np.ndarray:
+def evidence(stake: np.ndarray, before: Moments, after: Moments) -> np.ndarray:
     """What a round adds to the two sums that `lower_bound` takes, from the totals around it."""
     weight, curvature, centre, fee = stake
     (n0, sum0, squares0), (n1, sum1, squares1) = (

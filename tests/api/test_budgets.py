@@ -30,7 +30,7 @@ def clock(monkeypatch):
     """Each step takes a millisecond, and nothing else takes any time."""
     vars(CLOCK).update(now=0.0, steps=0, stop_at=math.inf)
     fake = SimpleNamespace(monotonic=lambda: CLOCK.now, perf_counter=time.perf_counter)
-    for module in ("api.certify", "api.spending", "api.allocation", "api.waiting"):
+    for module in ("api.played", "api.spending", "api.allocation", "api.timing"):
         monkeypatch.setattr(f"mo_lss.{module}.time", fake)
     for module in ("simulator", "determinism", "interrupts"):
         monkeypatch.setattr(f"mo_lss.simulation.{module}.time", fake)

@@ -16,7 +16,7 @@ from habits import STEPS, Coins, P
 from toy_problems import holds, numbers
 
 import mo_lss
-from mo_lss.api import waiting
+from mo_lss.api import timing
 from mo_lss.cli import main
 from mo_lss.simulation import checkpoints, simulator
 
@@ -92,7 +92,7 @@ def test_a_hung_episode_does_not_outlast_the_time_limit(workers, monkeypatch):
 
 @pytest.mark.parametrize("method", ["reset", "step"])
 def test_a_time_limit_ends_a_hang_in_the_very_first_episode(method, monkeypatch):
-    monkeypatch.setattr(waiting, "_START_UP", 0.0)
+    monkeypatch.setattr(timing, "START_UP", 0.0)
     hangs = type("Hangs", (Coins,), {method: lambda *_, **__: time.sleep(10**6)})
     with pytest.raises(mo_lss.SimulationError, match=r"had not ended after 0\.2 seconds"):
         mo_lss.certify(hangs, lambda _: 0, horizon=STEPS, time_limit=0.2, workers=1)

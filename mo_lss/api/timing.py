@@ -7,19 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
 
-from mo_lss.api.assembly import warn
-from mo_lss.errors import CutOff, SimulationError
+from mo_lss.errors import CutOff, SimulationError, warn_caller
 from mo_lss.simulation.interrupts import cut_off_at, sigterm_as_ctrl_c
 from mo_lss.simulation.simulator import Progress
 from mo_lss.targets import trials
 
 #: A default budget that would take longer than this many seconds gets a warning.
 PATIENCE = 600.0
-#: Starting up is slow, so the speed is that of the fastest span of at least _SPAN seconds. Unless
-#: the case is clear, it is measured for _WATCH seconds before warning.
-_SPAN, _WATCH = 0.5, 20.0
-#: The seconds that a trial may take beyond a time limit, since the first loads libraries.
-_START_UP = 5.0
+#: Starting up is slow, so the speed is that of the fastest span of at least this many seconds.
+_SPAN = 0.5
+#: Unless the case is clear, the speed is measured for this many seconds before a warning.
+_WATCH = 20.0
+#: The seconds that the first episodes may add to a time limit, since they load libraries.
+START_UP = 5.0
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def trials_within(time_limit: float | None) -> Iterator[None]:
     if not (isinstance(time_limit, Real) and time_limit > 0):  # a bad one is refused later
         yield
         return
-    seconds = float(time_limit) + _START_UP
+    seconds = float(time_limit) + START_UP
     usual = trials.GUARD.set(lambda: cut_off_at(time.monotonic() + seconds))
     try:
         with sigterm_as_ctrl_c():
@@ -88,10 +88,8 @@ class Stopwatch:
         clear = len(self._spans) >= 3 and seconds > 3 * PATIENCE
         self._settled = clear or sum(span for span, _ in self._spans) > _WATCH
         if self._settled and seconds > PATIENCE:
-            warn(
-                [
-                    f"{self._runs:,} runs of each policy will take {'about' if total else 'up to'} "
-                    f"{_duration(seconds)}: give --time-limit, --precision or fewer --runs. "
-                    f"Ctrl-C gives what is certified so far, and --checkpoint lets you resume"
-                ]
+            warn_caller(
+                f"{self._runs:,} runs of each policy will take {'about' if total else 'up to'} "
+                f"{_duration(seconds)}: give --time-limit, --precision or fewer --runs. "
+                f"Ctrl-C gives what is certified so far, and --checkpoint lets you resume"
             )
