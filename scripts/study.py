@@ -17,7 +17,9 @@ from morl_baselines.multi_policy.gpi_pd.gpi_pd_continuous_action import GPILSCon
 
 import mo_lss
 
-STEPS, EVERY, FINAL_EPISODES = 30_000, 6_000, 5_000
+STEPS = 30_000
+EVERY = 6_000
+EVALUATION = {"weights": 50, "protocol": "standard", "horizon": 500, "workers": 1}
 #: Each agent's class, and where its constructor and its `train` differ from the authors' defaults.
 AGENTS = {
     "CAPQL": (CAPQL, {}, {}),
@@ -33,17 +35,16 @@ def main(name: str, env_id: str, seed: int, folder: Path) -> None:
     env.reset(seed=seed)
     eval_env.reset(seed=1000 + seed)
 
-    options = {"name": name, "training_seed": seed, "weights": 100, "protocol": "standard"}
-    tracker = mo_lss.Tracker(env_id, folder / "curves" / env_id, **options)
-    agent_class, settings, training = AGENTS[name]
+    options = EVALUATION | {"name": name, "training_seed": seed}
+    tracker = mo_lss.Tracker(env_id, folder / "curves" / env_id, runs=5, **options)
     env = tracker.wrap(env, lambda: agent, every=EVERY)
+    agent_class, settings, training = AGENTS[name]
     agent = agent_class(env, seed=seed, log=False, **settings)
     agent.train(STEPS, eval_env, ref_point=None, checkpoints=False, **training)
-    tracker.evaluate(agent, STEPS)  # again, since the agent learnt once more after its last step
 
     final = folder / "final" / env_id / f"{name}.{seed}"
-    options |= {"total_runs": FINAL_EPISODES, "seed": seed, "save_policies": final, "workers": 1}
-    mo_lss.certify(env_id, agent, **options).save(f"{final}.json")
+    result = mo_lss.certify(env_id, agent, runs=50, seed=seed, save_policies=final, **options)
+    result.save(f"{final}.json")
 
 
 if __name__ == "__main__":
