@@ -8,7 +8,6 @@ measurement, and what exists already is not measured again.
 """
 
 import json
-import re
 import sys
 import time
 from functools import partial
@@ -17,6 +16,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from experiment_summary import replace_tables, span, table
 from matplotlib.figure import Figure
 
 import mo_lss
@@ -26,7 +26,7 @@ from mo_lss.policies.trained.rules import even_weights
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results"
 WEIGHTS = 100
-TOTALS = (200, 500, 1000, 2000, 5000)
+TOTALS = (200, 500, 1000, 5000)
 USUAL_RUNS = 5  # of each policy, as in most papers
 YARDSTICK_SEED = 1000
 SCORES = ("hypervolume", "achieved_utility")
@@ -65,14 +65,12 @@ class Problem(NamedTuple):
     Attributes:
         arguments: Those of `certify`.
         seeds: How often each budget is certified.
-        totals: The budgets of episodes in all.
         truth: The true scores, if they are known.
         yardstick_runs: Otherwise, the runs of each policy whose plain scores stand in for them.
     """
 
     arguments: dict[str, Any]
-    seeds: int = 1
-    totals: tuple[int, ...] = TOTALS
+    seeds: int = 5
     truth: dict[str, float] | None = None
     yardstick_runs: int = 100
 
@@ -118,17 +116,17 @@ def measured(work: Path, name: str, problem: Problem, **budget: int) -> dict[str
 
 
 class Curve(NamedTuple):
-    """One score of one problem. The lower ends are means over the seeds, by budget."""
+    """One score of one problem. The lower ends are those of each seed, by budget."""
 
     truth: float
-    direct: dict[int, float]
-    corners: dict[int, float]
+    direct: dict[int, list[float]]
+    corners: dict[int, list[float]]
     above_truth: int
 
 
 def curves(work: Path, name: str, problem: Problem) -> dict[str, Curve]:
     measure = partial(measured, work, name, problem)
-    budgets = {total: {"total_runs": total} for total in problem.totals}
+    budgets = {total: {"total_runs": total} for total in TOTALS}
     budgets[WEIGHTS * USUAL_RUNS] = {"runs": USUAL_RUNS}
     records = {
         total: [measure(seed=seed, **budget) for seed in range(problem.seeds)]
@@ -136,47 +134,43 @@ def curves(work: Path, name: str, problem: Problem) -> dict[str, Curve]:
     }
     truth = problem.truth or measure(seed=YARDSTICK_SEED, runs=problem.yardstick_runs)["estimate"]
 
-    def means(kind: str, score: str) -> dict[int, float]:
-        return {total: np.mean([x[kind][score] for x in seeds]) for total, seeds in records.items()}
+    def ends(kind: str, score: str) -> dict[int, list[float]]:
+        return {total: [x[kind][score] for x in seeds] for total, seeds in records.items()}
 
     found = {}
     for score in SCORES:
         above = sum(x["direct"][score] > truth[score] for seeds in records.values() for x in seeds)
-        found[score] = Curve(truth[score], means("direct", score), means("corners", score), above)
+        found[score] = Curve(truth[score], ends("direct", score), ends("corners", score), above)
     return found
 
 
-def table(found: dict[str, dict[str, Curve]]) -> str:
+def table_of(found: dict[str, dict[str, Curve]]) -> str:
     """A utility can be negative or near 0, so it is given in its own units, and not as a share."""
     heads = ["", "whole", *(f"{total:,}" for total in TOTALS)]
-    rows = [heads, ["---"] * len(heads)]
+    rows = []
     for score, title in zip(SCORES, ("hypervolume, share", "achieved utility"), strict=True):
         rows.append([f"**{title}**", *[""] * (len(heads) - 1)])
         for name, by_score in found.items():
             curve = by_score[score]
             unit = curve.truth if score == "hypervolume" else 1
             digits = 1 if abs(curve.truth / unit) > 10 else 2
-            cells = [
-                f"{curve.direct[x] / unit:.{digits}f} ({curve.corners[x] / unit:.{digits}f})"
-                if x in curve.direct
-                else ""
-                for x in TOTALS
-            ]
+            cells = [span(np.divide(curve.direct[x], unit), f".{digits}f") for x in TOTALS]
             whole = f"{curve.truth:,.0f}" if curve.truth > 100 else f"{curve.truth:.3g}"
             rows.append([name, whole, *cells])
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return table(heads, rows)
 
 
 def figure_of(found: dict[str, dict[str, Curve]]) -> Figure:
-    figure = Figure(figsize=(12.5, 5), layout="constrained")
+    figure = Figure(figsize=(10.5, 5), layout="constrained")
     grid = figure.subplots(len(SCORES), len(found), sharex=True, squeeze=False)
     for column, (name, by_score) in zip(grid.T, found.items(), strict=True):
         for axes, (score, curve) in zip(column, by_score.items(), strict=True):
             unit = curve.truth if score == "hypervolume" else 1
-            totals = [total for total in TOTALS if total in curve.direct]
             axes.axhline(curve.truth / unit, color="grey", linestyle="--", label="the whole score")
             for ends, label in ((curve.direct, "directly"), (curve.corners, "by corners")):
-                axes.semilogx(totals, [ends[x] / unit for x in totals], marker="o", label=label)
+                values = np.array([ends[total] for total in TOTALS]) / unit
+                axes.semilogx(TOTALS, values.mean(axis=1), marker="o", label=label)
+                axes.fill_between(TOTALS, values.min(axis=1), values.max(axis=1), alpha=0.25)
             axes.set_xticks(TOTALS, [str(total) for total in TOTALS], fontsize="small")
             axes.minorticks_off()
             axes.grid(alpha=0.3)
@@ -195,17 +189,12 @@ def main(work: Path) -> None:
         "sphere": sphere(3),
         "mountain car": Problem(network("mo-mountaincar-v0")),
         "minecart": Problem(network("minecart-v0")),
-        "hopper": Problem(
-            network("mo-hopper-v5", horizon=100), totals=TOTALS[:-1], yardstick_runs=30
-        ),
     }
     found = {name: curves(work, name, problem) for name, problem in problems.items()}
     above = sum(curve.above_truth for by_score in found.values() for curve in by_score.values())
     print(f"{above} lower ends lie above the whole score")
     figure_of(found).savefig(RESULTS / "budgets.png", dpi=100)
-    page = RESULTS / "budgets.md"
-    text = re.sub(r"(?m)(^\|.*\n)+", table(found), page.read_text(encoding="utf-8"), count=1)
-    page.write_text(text, encoding="utf-8")
+    replace_tables(RESULTS / "budgets.md", [table_of(found)])
 
 
 if __name__ == "__main__":

@@ -2,8 +2,7 @@
 
     python scripts/experiment_budgets_training.py
 
-The mountain car's and minecart's imitate scripted controllers that depend on the weights. The
-hopper's comes from a short evolution strategy. None is a strong agent.
+They imitate scripted controllers that depend on the weights. Neither is a strong agent.
 """
 
 import math
@@ -22,12 +21,6 @@ LONGEST = 120  # steps of a training episode
 UPDATES = 1500  # a round
 BATCH = 256
 WIDTH = 64
-
-HOPPER_HORIZON = 100
-GENERATIONS = 80
-PAIRS = 20  # of opposite mutations, a generation
-MUTATION = 0.1
-STEP = 0.1
 
 REVERSE, COAST, FORWARD = range(3)
 VALLEY = -0.52
@@ -121,47 +114,6 @@ def clone(name: str, controller: Controller) -> None:
     export(name, network, inputs.shape[1] - 3)
 
 
-class Blend(torch.nn.Module):
-    """A linear controller for each objective, blended by the weights."""
-
-    def __init__(self, gains: np.ndarray) -> None:
-        super().__init__()
-        self.register_buffer("gains", torch.as_tensor(gains, dtype=torch.float32))
-
-    def forward(self, observation: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
-        inputs = torch.cat([observation, torch.ones_like(observation[:, :1])], dim=1)
-        return torch.tanh(torch.einsum("ew,wai,ei->ea", weights, self.gains, inputs))
-
-
-def evolve(name: str) -> None:
-    """Each pair of mutations is tried at random weights, and the gains move to the better one."""
-    env, random = mo_gym.make(name, max_episode_steps=HOPPER_HORIZON), np.random.default_rng(SEED)
-    size = env.observation_space.shape[0]
-
-    def utility(gains: np.ndarray, weights: np.ndarray, seed: int) -> float:
-        blend, total = np.tensordot(weights, gains, 1), 0.0
-        observation = env.reset(seed=seed)[0]
-        for step in range(HOPPER_HORIZON):
-            action = np.tanh(blend[:, :-1] @ observation + blend[:, -1])
-            observation, reward, ended, _, _ = env.step(action)
-            total += 0.99**step * (weights @ reward)
-            if ended:
-                break
-        return total
-
-    gains = np.zeros((3, env.action_space.shape[0], size + 1))
-    for _ in range(GENERATIONS):
-        leads, mutations = [], []
-        for weights in random.dirichlet(np.full(3, 0.3), PAIRS):
-            mutation = weights[:, None, None] * random.standard_normal(gains.shape[1:])
-            seed = int(random.integers(2**31))
-            plus, minus = (utility(gains + x * MUTATION * mutation, weights, seed) for x in (1, -1))
-            leads.append(plus - minus)
-            mutations.append(mutation)
-        gains += STEP * np.tensordot(leads, mutations, 1) / (PAIRS * np.std(leads))
-    export(name, Blend(gains), size)
-
-
 def export(name: str, network: torch.nn.Module, observation_size: int) -> None:
     inputs = ["observation", "weights"]
     torch.onnx.export(
@@ -178,4 +130,3 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     clone("mo-mountaincar-v0", drive_car)
     clone("minecart-v0", drive_cart)
-    evolve("mo-hopper-v5")

@@ -2,7 +2,7 @@
 
     python scripts/experiments.py [--models DIR] [--runs DIR] [--workers N] [PART ...]
 
-The parts are paper, guided, grid, incremental and summary; by default all. Result files go to
+The parts are instances, guided, grid, incremental and summary; by default all. Result files go to
 runs/, which is not under version control, and finished ones are not made again.
 """
 
@@ -19,20 +19,38 @@ import experiment_summary
 
 import mo_lss
 from mo_lss.search.heuristics import HEURISTICS
-from mo_lss_envs.catalogue import FILE_INSTANCES, INSTANCES
 
 ROOT = Path(__file__).parents[1]
+SEEDS = [1, 2, 3, 4, 5]
 ALGORITHMS = ("wvr", "fib", "fsb")
-GRID_INSTANCES = (
-    "breakable_bottles.5-2",
+#: The paper has three sizes of each built-in family, and this is the middle one.
+INSTANCES = (
+    "breakable_bottles.10-100",
     "deep_sea.30-1000",
-    "deep_sea_probabilistic.5-100",
     "deep_sea_probabilistic.30-1000",
     "fruit_tree_2.10",
-    "fruit_tree_6.7",
-    "puddle_world_tiny.5",
+    "fruit_tree_6.14",
+    "puddle_world_barto_big.50",
+    "puddle_world_barto_small.100",
+    "puddle_world_hansen.500",
+    "puddle_world_ring.150",
+    "puddle_world_river.50",
     "puddle_world_tiny.10",
 )
+#: The smallest instance of each of its model files.
+FILE_INSTANCES = (
+    "care_home.1-160",
+    "energy_aware_scheduling.3-2",
+    "mars_rover.10-1",
+    "resource_gathering.2-1-1-1",
+)
+#: Environments with continuous observations, for the guided search.
+CONTINUOUS = (
+    {"name": "minecart-v0", "protocol": "standard"},
+    {"name": "minecart-deterministic-v0", "protocol": "standard"},
+    {"name": "mo-mountaincarcontinuous-v0"},
+)
+GRID_INSTANCES = ("breakable_bottles.5-2", "deep_sea_probabilistic.5-100", "puddle_world_tiny.10")
 INCREMENTAL = {"deep_sea.30-1000": [1, 1], "deep_sea_probabilistic.30-1000": [50, 5]}
 BATCHES = (1, 3, 10, 30, 100)
 
@@ -51,16 +69,16 @@ def suites(with_files: bool) -> dict[str, dict[str, Any]]:
     files = FILE_INSTANCES if with_files else ()
     grid = product(ALGORITHMS, HEURISTICS, ("c1", "c2", "c3"))
     return {
-        "paper": {
-            "seeds": [1, 2, 3],
+        "instances": {
             "targets": INSTANCES + files,
             "methods": [
                 {"algorithm": "wvr", "targets": INSTANCES},
                 {"algorithm": "fib", "targets": INSTANCES},
-                {"algorithm": "fsb"},
+                "fsb",
+                "guided",
             ],
         },
-        "guided": {"targets": INSTANCES + files, "methods": ["guided"]},
+        "guided": {"targets": CONTINUOUS, "methods": ["guided"]},
         "grid": {
             "targets": GRID_INSTANCES,
             "methods": [
@@ -69,7 +87,6 @@ def suites(with_files: bool) -> dict[str, dict[str, Any]]:
             ],
         },
         "incremental": {
-            "seeds": [1, 2, 3],
             "targets": [{"name": name, "precision": e} for name, e in INCREMENTAL.items()],
             "methods": [{"algorithm": "incremental", "iterations": n} for n in BATCHES],
         },
@@ -91,7 +108,8 @@ def main() -> None:
             experiment_summary.main(given.runs, ROOT / "results")
             continue
         path = given.runs / f"{part}.toml"
-        path.write_text("".join(f"{key} = {toml(x)}\n" for key, x in known[part].items()))
+        suite = {"seeds": SEEDS, **known[part]}
+        path.write_text("".join(f"{key} = {toml(x)}\n" for key, x in suite.items()))
         report = mo_lss.bench(
             path,
             given.runs / part,
