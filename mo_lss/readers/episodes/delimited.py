@@ -16,8 +16,9 @@ from mo_lss.errors import InputError
 from mo_lss.readers import layout
 from mo_lss.readers.episodes.tables import Cells, check_size, no_number
 from mo_lss.readers.layout import MAX_PREAMBLE, Row
-from mo_lss.readers.numbers import Ambiguous, is_number, needs_point, numbers
+from mo_lss.readers.numbers import Ambiguous, is_number, is_value, needs_point, numbers
 
+#: The lines that are read at a time. One odd line slows down only its own stretch.
 _STRETCH = 20_000
 
 
@@ -44,12 +45,16 @@ class Delimited:
         is_one_short = all(len(row.cells) == len(self.header) + 1 for row in self._sample)
         if is_one_short and layout.counts_rows(self._sample, 0):
             self.header = ["", *self.header]
+        self._last_comments: list[Row] = []
         self._drop_footer()
 
     def _drop_footer(self) -> None:
+        """Take off the blank lines, comments and remarks at the end, and keep the comments."""
         while len(self._lines) > self._start + 1:
             rows = layout.split_rows(self._lines[-1:], self._delimiter, len(self._lines))
-            if rows and not rows[0].comment:
+            if rows and rows[0].comment:
+                self._last_comments.append(rows[0])
+            elif rows:
                 layout.refuse_summary(rows[0])
                 # A lone word may be the label of an episode whose line was cut short.
                 is_remark = layout.is_footer(rows[0]) and " " in rows[0].cells[0]
@@ -95,7 +100,9 @@ class Delimited:
         lines = self._lines[start : start + _STRETCH]
         rows = layout.split_rows(lines, self._delimiter, start + 1)
         # A recorder that appends to its file may write the header each time.
-        rows = [row for row in rows if row.cells != self.header and not self._is_remark(row)]
+        rows = [row for row in rows if row.cells != self.header]
+        self._check_comments(rows, numeric)
+        rows = [row for row in rows if not row.comment]
         cells = []
         for row in rows:
             self._check_width(row)
@@ -116,13 +123,15 @@ class Delimited:
             np.array([row.line for row in rows], np.int64),
         )
 
-    def _is_remark(self, row: Row) -> bool:
-        """Whether a row is a comment. To comment an episode out would be selection."""
-        if row.comment and len(row.cells) == len(self.header) and is_number(row.cells[-1]):
-            raise InputError(
-                f"line {row.line}: an episode begins with #: no episode may be left out"
-            )
-        return row.comment
+    def _check_comments(self, rows: Sequence[Row], numeric: Sequence[int]) -> None:
+        """To comment an episode out would be selection, so refuse a comment that looks like one."""
+        for row in rows:
+            if not row.comment or len(row.cells) != len(self.header):
+                continue
+            if is_number(row.cells[-1]) or all(is_value(row.cells[k]) for k in numeric):
+                raise InputError(
+                    f"line {row.line}: an episode begins with #: no episode may be left out"
+                )
 
     def read(self, numeric: Sequence[int], others: Sequence[int]) -> Cells:
         """The columns at these positions."""
@@ -132,6 +141,7 @@ class Delimited:
             or self._cell_by_cell(start, numeric, others)
             for start in range(self._start, len(self._lines), _STRETCH)
         ]
+        self._check_comments(self._last_comments, numeric)
         lines = np.concatenate([stretch.lines for stretch in stretches])
         check_size(len(lines))
         columns: list[list[Any]] = [[] for _ in others]
