@@ -133,7 +133,9 @@ class Result(ResultData):
         goal = free[0] if len(free) == 1 else None
         # A point that the caller worked out from the corners may be beyond them by rounding.
         size = np.abs(np.where(np.isfinite(corners), corners, 0.0)).max(axis=0, initial=0.0)
-        for floors in (wanted, wanted - 1e-9 * size) if (wanted < np.inf).all() else ():
-            if (weights := best_mixture(corners, floors, [False] * len(wanted), goal)) is not None:
-                return weights / weights.sum()
+        if self.guarantee != "none" and (wanted < np.inf).all():
+            for floors in (wanted, wanted - 1e-9 * size):
+                weights = best_mixture(corners, floors, [False] * len(wanted), goal)
+                if weights is not None:
+                    return weights / weights.sum()
         raise InputError(f"no mixture of these policies is certified to reach {tuple(point)}")

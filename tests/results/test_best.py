@@ -157,3 +157,8 @@ def test_the_command_names_the_policy_or_exits_with_1(tmp_path, capsys):
     assert main(["best", path, "--require", "fuel<1"]) == 1
     assert capsys.readouterr().out == "no single policy is shown to meet fuel < 1\n"
     assert main(["best", path, "--weights", "1"]) == 2
+
+
+def test_an_uncertified_result_has_no_certified_mixture():
+    with pytest.raises(InputError, match="no mixture of these policies is certified"):
+        dataclasses.replace(TRIPS, guarantee="none").mixture((None, 40))
