@@ -20,8 +20,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mo_lss
+from mo_lss.fronts.utility import even_weights
 from mo_lss.fronts.volumes import hypervolume
-from mo_lss.policies.trained.rules import even_weights
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "results"

@@ -11,7 +11,7 @@ from mo_lss.api.exact import exact
 from mo_lss.errors import InputError
 from mo_lss.files import write_atomically
 from mo_lss.fronts.shipped import FOLDER, shipped
-from mo_lss.fronts.utility import riesz_weights
+from mo_lss.fronts.utility import USUAL_COUNT, even_weights
 from mo_lss.solver.finite import front_key, solved_entry
 from mo_lss_envs.catalogue import FILE_INSTANCES, INSTANCES
 from mo_lss_envs.finite import MODELS
@@ -64,7 +64,9 @@ def main() -> None:
     instances = dict(shipped("instances"))
     for name in names:
         if name == "weights":
-            write(name, {str(d): riesz_weights(d).tolist() for d in WEIGHTED_OBJECTIVES})
+            write(
+                name, {str(d): even_weights(d, USUAL_COUNT).tolist() for d in WEIGHTED_OBJECTIVES}
+            )
             continue
         if name == "finite":
             settings = [(model, gamma) for model in MODELS.values() for gamma in GAMMAS]

@@ -9,23 +9,25 @@ import numpy as np
 
 from mo_lss.fronts.shipped import shipped
 
-WEIGHTS = 50
+#: How many weights morl-baselines takes its expected utility over.
+USUAL_COUNT = 50
 
 
-def riesz_weights(objectives: int) -> np.ndarray:
-    """morl-baselines' evenly spread weights, of shape (50, objectives). This takes seconds."""
+@cache
+def even_weights(objectives: int, count: int) -> np.ndarray:
+    """Weight vectors as rows, spread evenly as morl-baselines spreads them. This takes seconds."""
     from pymoo.util.ref_dirs import get_reference_directions
 
-    return get_reference_directions("energy", objectives, max(WEIGHTS, objectives), seed=42)
+    if objectives == 1:
+        return np.ones((1, 1))
+    return get_reference_directions("energy", objectives, max(count, objectives), seed=42)
 
 
 @cache
 def usual_weights(objectives: int) -> np.ndarray:
-    """The same, read from a file for the usual numbers of objectives."""
-    if objectives == 1:
-        return np.ones((1, 1))
+    """The weights of morl-baselines' scores, from a file for the usual numbers of objectives."""
     stored = shipped("weights").get(str(objectives))
-    return riesz_weights(objectives) if stored is None else np.array(stored)
+    return even_weights(objectives, USUAL_COUNT) if stored is None else np.array(stored)
 
 
 def _utilities(points: np.ndarray) -> np.ndarray:

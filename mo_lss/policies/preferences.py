@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import InputError
+from mo_lss.fronts.utility import even_weights
 from mo_lss.policies.protocol import hook, is_declared_deterministic, missing_batch_hook, takes_mask
 from mo_lss.policies.trained.policy import TrainedPolicy
-from mo_lss.policies.trained.rules import WEIGHTS, described, even_weights
+from mo_lss.policies.trained.rules import WEIGHTS, described
 
 MAX_WEIGHTS = 1000
 #: A second parameter that has a default is taken for the weights only under one of these names.

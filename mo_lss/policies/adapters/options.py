@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import InputError
+from mo_lss.fronts.utility import even_weights
 from mo_lss.policies.preferences import weight_rows
-from mo_lss.policies.trained.rules import DEFAULT_WEIGHTS, even_weights
+from mo_lss.policies.trained.rules import DEFAULT_WEIGHTS
 
 
 class Options:

@@ -14,6 +14,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mo_lss.errors import InputError
+from mo_lss.fronts.utility import even_weights
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.protocol import hook, takes_mask
 from mo_lss.policies.saved.onnx_files import read_bytes, vetted_model
@@ -22,7 +23,7 @@ from mo_lss.policies.saved.records import Entry
 from mo_lss.policies.saved.trials import Trials
 from mo_lss.policies.trained import rules
 from mo_lss.policies.trained.policy import Source, TrainedPolicy, policy_around
-from mo_lss.policies.trained.rules import Input, RowByRow, Rule, described, even_weights
+from mo_lss.policies.trained.rules import Input, RowByRow, Rule, described
 from mo_lss.policies.trained.spelling import Reader, Speller
 from mo_lss.policies.trained.tables import table_from
 

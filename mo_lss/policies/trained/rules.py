@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -74,16 +74,6 @@ class RowByRow:
 def is_stock(thing: Any, packages: tuple[str, ...] = ("morl_baselines",)) -> bool:
     """Whether a class or function comes from one of these packages, not from the user."""
     return str(getattr(thing, "__module__", "")).partition(".")[0] in packages
-
-
-@cache
-def even_weights(objectives: int, count: int) -> np.ndarray:
-    """Weight vectors as rows, spread evenly in the way that morl-baselines spreads them."""
-    from pymoo.util.ref_dirs import get_reference_directions
-
-    if objectives == 1:
-        return np.ones((1, 1))
-    return get_reference_directions("energy", objectives, max(count, objectives), seed=42)
 
 
 def described(word: str, vector: Any) -> str:
