@@ -29,7 +29,8 @@ from mo_lss.policies.storage import Absent
 from mo_lss.readers.episodes import Recording, read_episodes
 from mo_lss.results.measures import Report
 from mo_lss.results.queries import Require
-from mo_lss.results.references import clamped, read_reference
+from mo_lss.results.records import clamped
+from mo_lss.results.references import read_reference
 from mo_lss.results.result import Result
 from mo_lss.statistics.samples import MAX_EPISODES, Episodes, Premise, Sample
 from mo_lss.statistics.tallies import CLIPPED, RANDOM, RUNS, STEPS, Tally

@@ -5,7 +5,15 @@ from __future__ import annotations
 import moocore
 import numpy as np
 
+#: Stands for infinity in moocore.
 _HUGE = np.finfo(np.float64).max / 4
+#: The pairs of points that are compared at a time, which limits the memory.
+_PAIRS = 2**21
+
+
+def finite_rows(points: np.ndarray) -> np.ndarray:
+    """A corner with an open side promises nothing, so it adds to no score."""
+    return points[np.isfinite(points).all(axis=1)]
 
 
 def nondominated(points: np.ndarray) -> np.ndarray:
@@ -27,11 +35,18 @@ def nondominated(points: np.ndarray) -> np.ndarray:
     return keep
 
 
+def sorted_front(points: np.ndarray) -> np.ndarray:
+    """The finite points that no other beats, each once, by rising columns from the first."""
+    points = finite_rows(points)
+    points = points[nondominated(points)]
+    return points[np.lexsort(points.T[::-1])]
+
+
 def beaten(points: np.ndarray, by: np.ndarray) -> np.ndarray:
     """A mask of the `points` that some row of `by` dominates: no worse anywhere, and not equal."""
     rivals = by[nondominated(by)]
     result = np.zeros(len(points), dtype=bool)
-    step = max(1, 2**21 // max(len(rivals), 1))
+    step = max(1, _PAIRS // max(len(rivals), 1))
     for start in range(0, len(points), step):
         part = points[start : start + step]
         no_worse = np.ones((len(part), len(rivals)), dtype=bool)

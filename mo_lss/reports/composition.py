@@ -10,6 +10,7 @@ import numpy as np
 
 from mo_lss.fronts import volumes
 from mo_lss.fronts.attainment import attained, staircase
+from mo_lss.fronts.dominance import finite_rows
 from mo_lss.fronts.hulls import hull_2d
 from mo_lss.reports.aggregates import Grid
 from mo_lss.reports.measures import achieved
@@ -17,7 +18,8 @@ from mo_lss.reports.methods import Method, by_seed
 from mo_lss.reports.notes import clipped_text
 from mo_lss.reports.problems import objectives_of, spec_of
 from mo_lss.reports.scenes import REFERENCE, Mark, Panel, Scene, Series, limits, visible
-from mo_lss.results.result import Result, maximised
+from mo_lss.results.records import CORNERS, all_points, maximised
+from mo_lss.results.result import Result
 from mo_lss.solver.references import Reference
 from mo_lss_envs.model import signs
 
@@ -25,18 +27,13 @@ from mo_lss_envs.model import signs
 PAIRED_OBJECTIVES = 3
 #: Up to this many methods get parallel coordinates of their own.
 _OWN_PANELS = 12
-_CORNERS = ("mean", "pessimistic", "optimistic")
 #: Boxes widen a view by at most this share of the means' range on each side. Those of a few runs
 #: reach nearly to the bounds of the returns, and would squeeze the front into a corner.
 _ROOM_FOR_BOXES = 0.25
 
 
-def _finite(points: np.ndarray) -> np.ndarray:
-    return points[np.isfinite(points).all(axis=1)]
-
-
 def _hull(points: np.ndarray) -> np.ndarray:
-    finite = _finite(points)
+    finite = finite_rows(points)
     return finite[hull_2d(finite)]
 
 
@@ -68,7 +65,7 @@ def _median_seed(seeds: Sequence[Result]) -> Result:
 
 
 def _all_as_points(result: Result) -> Result:
-    return replace(result, points=(*result.points, *result.dominated), dominated=())
+    return replace(result, points=tuple(all_points(result)), dominated=())
 
 
 class Fronts:
@@ -105,7 +102,7 @@ class Fronts:
         self.truth = np.empty((0, len(self.sign))) if reference is None else reference.points
         results = [result for seeds in self.seeds for result in seeds]
         self.means = np.vstack([self.truth, *(maximised(r, "mean") for r in results)])
-        self.corners = np.vstack([maximised(r, x) for r in results for x in _CORNERS[1:]])
+        self.corners = np.vstack([maximised(r, x) for r in results for x in CORNERS[1:]])
 
     def _extent(self, k: int) -> np.ndarray:
         """The maximised values of an objective that the view must hold."""
@@ -158,15 +155,15 @@ class Fronts:
             """Of one front, its hull or staircase; of several, what half of them attain."""
             if not as_steps:
                 return _hull(fronts[0])[None] * sign
-            median = attained(list(map(_finite, fronts)), [(len(fronts) + 1) // 2])[0]
+            median = attained(list(map(finite_rows, fronts)), [(len(fronts) + 1) // 2])[0]
             return stairs(median[(median > floor).all(axis=1)])
 
         truth, convex = self.truth[:, pair], bool(self.reference and self.reference.convex)
         marks = [Mark("hull", REFERENCE, edge([truth], steps and not convex))]
         marks.append(Mark("dot", REFERENCE, truth * sign))
         for series, seeds in enumerate(self.seeds):
-            mean, low, high = ([maximised(r, x)[:, pair] for r in seeds] for x in _CORNERS)
-            best, worst = attained(list(map(_finite, mean)), [1, len(seeds)])
+            mean, low, high = ([maximised(r, x)[:, pair] for r in seeds] for x in CORNERS)
+            best, worst = attained(list(map(finite_rows, mean)), [1, len(seeds)])
             if not np.array_equal(best, worst):
                 inner = stairs(worst) if len(worst) else floor[None, None] * sign
                 marks.append(Mark("band", series, np.hstack([stairs(best), inner[:, ::-1]])))
@@ -193,7 +190,7 @@ class Fronts:
                 np.c_[
                     self.sign[k] * maximised(result, x)[:, k], [offset - depth] * len(result.points)
                 ]
-                for x, offset in zip(_CORNERS, (0, -0.2, 0.2), strict=True)
+                for x, offset in zip(CORNERS, (0, -0.2, 0.2), strict=True)
             )
             exact = ends[0][:, 0] == ends[1][:, 0]
             ends[1][exact] = ends[0][exact]
@@ -225,7 +222,7 @@ class Fronts:
         for series, seeds in enumerate(self.seeds):
             shift = together * 0.2 * ((series + 0.5) / len(self.seeds) - 0.5)
             result = _median_seed(seeds)
-            corners = [maximised(result, x) for x in _CORNERS]
+            corners = [maximised(result, x) for x in CORNERS]
             mean, low, high = (placed(corner, shift) for corner in corners)
             _, no_floor, no_roof = np.isinf(corners)[..., columns]
             layers.append(

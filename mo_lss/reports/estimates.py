@@ -11,9 +11,9 @@ import numpy as np
 
 from mo_lss.fronts import utility, volumes
 from mo_lss.reports import held_out
-from mo_lss.reports.held_out import Array, Noise, Runs, values_of
+from mo_lss.reports.held_out import Floats, Noise, Runs
 from mo_lss.reports.measures import NORMALISED, SCORES, Scorer
-from mo_lss.results.records import Score
+from mo_lss.results.records import Score, all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 
@@ -51,7 +51,7 @@ class Estimator:
         self._runs: dict[int, Runs | None] = {}
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Floats:
         """Those of the expected utility."""
         if self._shared:
             return np.array(self._shared)
@@ -98,7 +98,9 @@ class Estimator:
         if name not in DIRECT and name != "cardinality":
             if SCORES[name].better == 0:
                 return self.scorer.at("mean", result, name)
-            return self.scorer.of_points(values_of(result, "mean"), result)[name]
+            return self.scorer.of_points(maximised(result, "mean", all_points(result)), result)[
+                name
+            ]
         found = self._own(result, name)
         if found.estimate is not None and result.guarantee == "exact":
             # A sampled hypervolume may have missed the bounds on it.
@@ -122,7 +124,7 @@ class Estimator:
 
     def _of_boxes(self, result: Result, name: str) -> float:
         """The best score that the boxes of the listed policies allow."""
-        points, found = values_of(result, "optimistic"), None
+        points, found = maximised(result, "optimistic", all_points(result)), None
         if np.isfinite(points).all() and name not in DIRECT:
             found = self.scorer.of_points(points, result)[name]
         elif name in DIRECT:
@@ -151,11 +153,11 @@ class Estimator:
         if name not in DIRECT or plain is None or not held_out.has_plain_means(result):
             return self._of_boxes(result, name)
         if name == "hypervolume" and self.scorer.origin is not None:
-            means = values_of(result, "mean")
+            means = maximised(result, "mean", all_points(result))
             return held_out.generous_hypervolume(self.runs(result), means, self.scorer.origin)
         return plain
 
-    def _slopes(self, result: Result, name: str, means: Array) -> Array:
+    def _slopes(self, result: Result, name: str, means: Floats) -> Floats:
         plain, origin = self._estimate(result, name), self.scorer.origin
         if plain is None:
             return np.zeros_like(means)
@@ -163,7 +165,7 @@ class Estimator:
             return held_out.hypervolume_slopes(means, origin, plain)
         if name == "expected_utility":
             return held_out.utility_slopes(means, self.weights)
-        return np.array([p.weights for p in (*result.points, *result.dominated)]) / len(means)
+        return np.array([p.weights for p in all_points(result)]) / len(means)
 
     def noise(self, result: Result, name: str) -> Noise | None:
         """How each episode seed moves a score, if the episodes show that."""
@@ -181,7 +183,7 @@ class Estimator:
         runs = self.runs(result)
         if runs is None or name not in DIRECT or runs.exact.all():
             return 1.0
-        margins = np.abs(values_of(result, corner) - runs.means)
+        margins = np.abs(maximised(result, corner, all_points(result)) - runs.means)
         if not np.isfinite(margins).all():
             return 1.0
         z = -NormalDist().inv_cdf(max(result.alpha / (2 * margins.size), 1e-300))
@@ -193,4 +195,6 @@ class Estimator:
     def is_sampled(self, result: Result) -> bool:
         """Whether the result has too many points for an exact hypervolume."""
         origin = self.scorer.origin
-        return origin is not None and volumes.is_estimate(values_of(result, "mean"), origin)
+        return origin is not None and volumes.is_estimate(
+            maximised(result, "mean", all_points(result)), origin
+        )

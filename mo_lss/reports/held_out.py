@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import chain
 from statistics import fmean
 from typing import NamedTuple
 
@@ -18,12 +19,13 @@ from numpy.typing import NDArray
 from mo_lss.fronts import volumes
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.fronts.rays import reach
-from mo_lss.results.references import clamped
+from mo_lss.results.episodes import maximised_returns, rows_by_label
+from mo_lss.results.records import CORNERS, all_points, maximised
 from mo_lss.results.result import Result
-from mo_lss_envs.model import signs
 
-Array = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
+#: The rays along which a hypervolume is shared out among the policies.
 _DIRECTIONS = 512
 #: Averaging over several ways to halve the episodes takes out the noise of halving them.
 _SPLITS = 6
@@ -35,13 +37,7 @@ class Noise(NamedTuple):
     """What each episode seed adds to the error of a score. A seed may be listed more than once."""
 
     seeds: NDArray[np.uint64]
-    effects: Array
-
-
-def values_of(result: Result, corner: str) -> Array:
-    """A corner or the `"mean"` of all policies, even beaten: (policies, objectives), maximised."""
-    values = [getattr(point, corner) for point in (*result.points, *result.dominated)]
-    return np.reshape(values, (-1, len(result.objectives))) * signs(result.objectives)
+    effects: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +52,11 @@ class Runs:
         returns: (episodes, objectives), clipped and maximised.
     """
 
-    means: Array
+    means: Floats
     exact: NDArray[np.bool_]
     owners: NDArray[np.intp]
     seeds: NDArray[np.uint64]
-    returns: Array
+    returns: Floats
 
     @cached_property
     def counts(self) -> NDArray[np.intp]:
@@ -72,14 +68,14 @@ class Runs:
         """Each episode's position among its policy's."""
         return np.arange(len(self.owners)) - self.owners.searchsorted(self.owners)
 
-    def _average(self, values: Array, rows: NDArray[np.bool_], otherwise: Array) -> Array:
+    def _average(self, values: Floats, rows: NDArray[np.bool_], otherwise: Floats) -> Floats:
         owners, size = self.owners[rows], len(self.means)
         sums = np.column_stack([np.bincount(owners, x, size) for x in values[rows].T])
         counts = np.bincount(owners, minlength=size)[:, None]
         return np.where(counts > 0, sums / np.maximum(counts, 1), otherwise)
 
     @cached_property
-    def splits(self) -> list[tuple[Array, Array]]:
+    def splits(self) -> list[tuple[Floats, Floats]]:
         """The means of two halves of the episodes, for several ways to halve them.
 
         All policies are halved alike, since their n-th episodes may share a seed. A policy with no
@@ -94,24 +90,24 @@ class Runs:
 
     @property
     def splittable(self) -> NDArray[np.bool_]:
-        """A mask of the policies whose two halves share no luck."""
+        """A mask of the policies whose two halves are independent."""
         return self.exact | (self.counts > 1)
 
     @cached_property
-    def _deviations(self) -> Array:
+    def _deviations(self) -> Floats:
         """Scaled so that a policy's squares add up to the variance of its mean."""
         n = self.counts[self.owners, None]
         return (self.returns - self.means[self.owners]) / np.sqrt(n * np.maximum(n - 1, 1))
 
-    def standard_errors(self) -> Array:
+    def standard_errors(self) -> Floats:
         """Those of the `means`."""
         every, zeros = np.ones(len(self.owners), bool), np.zeros_like(self.means)
         return np.sqrt(self._average(self._deviations**2, every, zeros) * self.counts[:, None])
 
-    def noise(self, slopes: Array) -> Noise:
+    def noise(self, slopes: Floats) -> Noise:
         """The error of a score with these derivatives in the `means`, by episode seed."""
         pairs = np.column_stack([self.owners.astype(np.uint64), self.seeds])
-        # Recorded episodes may lack seeds. Their order then says which could share their luck.
+        # Recorded episodes may lack seeds. Their order then says which could be correlated.
         has_seeds = len(np.unique(pairs, axis=0)) == len(pairs)
         seeds = self.seeds if has_seeds else self._turns.astype(np.uint64)
         return Noise(seeds, (self._deviations * slopes[self.owners]).sum(axis=1))
@@ -119,29 +115,30 @@ class Runs:
 
 def has_plain_means(result: Result) -> bool:
     """Whether its means estimate the true values: none is infinite, and no run was cut short."""
-    was_cut = any(point.cut for point in (*result.points, *result.dominated))
-    return not was_cut and bool(np.isfinite(values_of(result, "mean")).all())
+    points = all_points(result)
+    was_cut = any(point.cut for point in points)
+    return not was_cut and bool(np.isfinite(maximised(result, "mean", points)).all())
 
 
 def runs_of(result: Result) -> Runs | None:
     """A result's episodes, unless it kept none or they do not show their own noise."""
-    means = values_of(result, "mean")
-    exact = (values_of(result, "pessimistic") == values_of(result, "optimistic")).all(axis=1)
+    points = all_points(result)
+    means, worst, best = (maximised(result, corner, points) for corner in CORNERS)
+    exact = (worst == best).all(axis=1)
     if exact.all():
         return Runs(means, exact, np.zeros(0, np.intp), np.zeros(0, np.uint64), means[:0])
     if result.episodes is None or not has_plain_means(result):
         return None
-    points = (*result.points, *result.dominated)
-    places = {point.label: k for k, point in enumerate(points) if not exact[k]}
-    owners = np.array([places.get(label, -1) for label in result.episodes.policy], dtype=np.intp)
-    order = np.argsort(owners, kind="stable")
-    order = order[owners[order] >= 0]
-    returns = clamped(result.episodes.returns[order], result.target) * signs(result.objectives)
-    runs = Runs(means, exact, owners[order], result.episodes.seed[order], returns)
+    noisy = np.flatnonzero(~exact)
+    rows = rows_by_label(result.episodes, [points[k].label for k in noisy])
+    owners = noisy.repeat(list(map(len, rows)))
+    order = np.fromiter(chain.from_iterable(rows), np.intp)
+    returns = maximised_returns(result, result.episodes)[order]
+    runs = Runs(means, exact, owners, result.episodes.seed[order], returns)
     return runs if (runs.counts > 1).any() and np.isfinite(returns).all() else None
 
 
-def held_out_utility(runs: Runs, weights: Array) -> float:
+def held_out_utility(runs: Runs, weights: Floats) -> float:
     """The expected utility, with each preference's policy chosen on the other half."""
     each, found = np.arange(len(weights)), []
     for halves in runs.splits:
@@ -150,7 +147,7 @@ def held_out_utility(runs: Runs, weights: Array) -> float:
     return float(np.mean(found))
 
 
-def utility_slopes(means: Array, weights: Array) -> Array:
+def utility_slopes(means: Floats, weights: Floats) -> Floats:
     """The derivatives of the expected utility in the means."""
     slopes = np.zeros_like(means)
     np.add.at(slopes, (means @ weights.T).argmax(axis=0), weights / len(weights))
@@ -158,7 +155,7 @@ def utility_slopes(means: Array, weights: Array) -> Array:
 
 
 @cache
-def _unit_directions(objectives: int) -> Array:
+def _unit_directions(objectives: int) -> Floats:
     """Uniform on the positive part of the sphere; in two objectives, evenly spaced."""
     if objectives == 2:
         angles = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS * np.pi / 2
@@ -176,12 +173,12 @@ class _Rays(NamedTuple):
         shares: The share of the hypervolume around each.
     """
 
-    tips: Array
+    tips: Floats
     policies: NDArray[np.intp]
-    shares: Array
+    shares: Floats
 
 
-def _rays(points: Array) -> _Rays | None:
+def _rays(points: Floats) -> _Rays | None:
     """The rays to `points`, which are measured from the reference point, if any is beyond it."""
     rows = np.flatnonzero((points > 0).all(axis=1))
     if len(rows) == 0:
@@ -197,7 +194,7 @@ def _rays(points: Array) -> _Rays | None:
     return _Rays(directions * furthest[:, None], policies, volume / volume.sum())
 
 
-def _held_out_root(choosing: Array, counting: Array) -> float:
+def _held_out_root(choosing: Floats, counting: Floats) -> float:
     """The d-th root of the chosen front's hypervolume, times how much of each ray is confirmed.
 
     A policy's reach along a ray is concave in its values, so by Jensen's and Hölder's
@@ -211,7 +208,7 @@ def _held_out_root(choosing: Array, counting: Array) -> float:
     return max(0.0, float(volume ** (1 / len(origin)) * (rays.shares @ confirmed)))
 
 
-def _held_out_volume(first: Array, second: Array) -> float:
+def _held_out_volume(first: Floats, second: Floats) -> float:
     one, other, d = _held_out_root(first, second), _held_out_root(second, first), first.shape[1]
     root = (one + other) / 2
     if root == 0:
@@ -221,20 +218,20 @@ def _held_out_volume(first: Array, second: Array) -> float:
     return float(root**d * (one * other / root**2) ** (d * (d - 1) / 2))
 
 
-def held_out_hypervolume(runs: Runs, origin: Array) -> float:
+def held_out_hypervolume(runs: Runs, origin: Floats) -> float:
     """The hypervolume, with each direction's policy chosen on the other half."""
     rows = runs.splittable
     return fmean(_held_out_volume(a[rows] - origin, b[rows] - origin) for a, b in runs.splits)
 
 
-def generous_hypervolume(runs: Runs | None, means: Array, origin: Array) -> float:
+def generous_hypervolume(runs: Runs | None, means: Floats, origin: Floats) -> float:
     """The plain hypervolume, or a bound above it, raised where its bias is downwards.
 
     It is downwards where an episode that gains in one objective loses in another. Half of the
     episodes double that bias, which measures it (Quenouille's jackknife).
     """
 
-    def volume(points: Array) -> float:
+    def volume(points: Floats) -> float:
         return volumes.hypervolume_bound(points, origin, upper=True) or 0.0
 
     plain = volume(means)
@@ -243,7 +240,7 @@ def generous_hypervolume(runs: Runs | None, means: Array, origin: Array) -> floa
     return max(plain, 2 * plain - fmean(volume(half) for halves in runs.splits for half in halves))
 
 
-def hypervolume_slopes(means: Array, origin: Array, volume: float) -> Array:
+def hypervolume_slopes(means: Floats, origin: Floats, volume: float) -> Floats:
     """The derivatives of the hypervolume, which is `volume`, in the means."""
     points, slopes = means - origin, np.zeros_like(means)
     if rays := _rays(points):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_lss.fronts import utility, volumes
-from mo_lss.fronts.dominance import nondominated
-from mo_lss.results.result import Result, maximised
+from mo_lss.fronts.dominance import sorted_front
+from mo_lss.results.records import maximised
+from mo_lss.results.result import Result
 from mo_lss.results.scoring import scores, utilities
 from mo_lss.solver.references import Reference
 from mo_lss_envs.model import Objective, signs
@@ -69,15 +70,9 @@ _VOLUMES = ("hypervolume", "convex_hypervolume")
 _EPSILONS = tuple(name for name in SCORES if "epsilon" in name)
 
 
-def _front(points: np.ndarray) -> np.ndarray:
-    points = points[nondominated(points)]
-    return points[np.lexsort(points.T[::-1])]
-
-
 def achieved(results: Sequence[Result]) -> np.ndarray:
     """The front of the finite pessimistic corners of all `results`, maximised and sorted."""
-    points = np.vstack([maximised(result) for result in results])
-    return _front(points[np.isfinite(points).all(axis=1)])
+    return sorted_front(np.vstack([maximised(result) for result in results]))
 
 
 class Scorer:
@@ -131,7 +126,7 @@ class Scorer:
 
     def of_points(self, points: np.ndarray, result: Result) -> Values:
         """The scores of a result's means or best corners. Costly volumes are left out."""
-        points = _front(points[np.isfinite(points).all(axis=1)])
+        points = sorted_front(points)
         if np.array_equal(points, achieved([result])):
             return self._pessimistic(result)
         if (key := points.tobytes()) not in self._of_points:
@@ -171,8 +166,12 @@ class Scorer:
         if all(point.pessimistic == point.optimistic for point in result.points):
             return self._pessimistic(result)[name]
         if name == "hypervolume":
-            return None if self.origin is None else volumes.hypervolume(_front(points), self.origin)
+            return (
+                None
+                if self.origin is None
+                else volumes.hypervolume(sorted_front(points), self.origin)
+            )
         if name == "expected_utility":
             return utility.expected_utility(points)
-        value = self._scores(_front(points))[name]
+        value = self._scores(sorted_front(points))[name]
         return best if value is None else value

@@ -14,7 +14,7 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.fronts import volumes
-from mo_lss.fronts.dominance import nondominated
+from mo_lss.fronts.dominance import sorted_front
 from mo_lss.reports.checkpoints import Chosen, chosen_checkpoints, steps_of
 from mo_lss.reports.estimates import PARTS, Estimator
 from mo_lss.reports.evidence import (
@@ -27,7 +27,7 @@ from mo_lss.reports.evidence import (
     tested,
 )
 from mo_lss.reports.forecasts import Need, Side, to_settle
-from mo_lss.reports.held_out import Noise, values_of
+from mo_lss.reports.held_out import Noise
 from mo_lss.reports.measures import NORMALISED, SCORES, Scorer, achieved
 from mo_lss.reports.methods import Method, by_method, by_seed, canonical
 from mo_lss.reports.problems import (
@@ -37,6 +37,7 @@ from mo_lss.reports.problems import (
     objectives_of,
     problems_of,
 )
+from mo_lss.results.records import all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.scoring import beats
 from mo_lss.solver.references import Reference
@@ -279,15 +280,13 @@ class Board:
 
 def _best_known(results: Sequence[Result], corner: str) -> Reference | None:
     """The union of the ranked results' pessimistic corners, or of their means."""
-    ranked = [values_of(result, corner) for result in results if result.guarantee in _RANKED]
+    ranked = [maximised(r, corner, all_points(r)) for r in results if r.guarantee in _RANKED]
     if not ranked:
         return None
-    points = np.vstack(ranked)
-    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
-    if len(points) == 0:
+    front = sorted_front(np.vstack(ranked))
+    if len(front) == 0:
         return None
-    source = "the union of the certified results here"
-    return Reference(points[nondominated(points)], "best known", source)
+    return Reference(front, "best known", "the union of the certified results here")
 
 
 def _scorers(results: Sequence[Result], given: Any) -> tuple[Scorer, Scorer]:

@@ -19,7 +19,7 @@ from mo_lss.errors import InputError
 from mo_lss.fronts.welfare import WELFARES, Floats, default_weights
 from mo_lss.results.chances import chance_corners, chance_floors, check_measured, split_chances
 from mo_lss.results.queries import Require, floors_of, required
-from mo_lss.results.records import Chance, Point, ResultData, Score
+from mo_lss.results.records import Chance, Point, ResultData, Score, all_points, maximised
 from mo_lss.results.text import requirements_text
 from mo_lss_envs.model import Threshold, signs
 
@@ -47,10 +47,6 @@ class Choice(NamedTuple):
     point: Point
     utility: Score | None
     rivals: tuple[Point, ...]
-
-
-def _maximised(result: ResultData, points: Sequence[Point], corner: str) -> Floats:
-    return np.array([getattr(point, corner) for point in points]) * signs(result.objectives)
 
 
 def _checked_weights(weights: ArrayLike, count: int) -> Floats:
@@ -109,18 +105,18 @@ def _meeting(
     result: ResultData, thresholds: Sequence[Threshold], chances: Sequence[Chance]
 ) -> list[Point]:
     """The policies whose pessimistic corners meet the thresholds and the required chances."""
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     if result.guarantee == "none" or not points:
         raise NoneQualifies("no policy qualifies, since the result certifies none")
     floors, strict = floors_of(thresholds, result.objectives)
-    corners = np.c_[_maximised(result, points, "pessimistic"), chance_corners(points, chances)[0]]
+    corners = np.c_[maximised(result, "pessimistic", points), chance_corners(points, chances)[0]]
     least, must_pass = chance_floors(chances)
     floors, strict = np.r_[floors, least], strict + must_pass
     meets = np.where(strict, corners > floors, corners >= floors).all(axis=1)
     if not meets.any():
         asked = requirements_text(thresholds, chances, result.objectives)
         raise NoneQualifies(f"no single policy is shown to meet {asked}")
-    return [point for point, qualifies in zip(points, np.ravel(meets), strict=True) if qualifies]
+    return [point for point, qualifies in zip(points, meets, strict=True) if qualifies]
 
 
 def _safest(points: Sequence[Point], chances: Sequence[Chance]) -> Choice:
@@ -153,14 +149,14 @@ def choose(
 ) -> Choice:
     """See `Result.best`."""
     chances, rest = split_chances(require, [objective.name for objective in result.objectives])
-    check_measured([*result.points, *result.dominated], chances)
+    check_measured(all_points(result), chances)
     thresholds = required(rest, result.objectives)
     if require is None and result.query:
         thresholds, chances = result.query.thresholds, result.query.chances
     has_utility = weights is not None or utility is not None
     ranking = _utility(result, weights, utility) if has_utility else None
     points = _meeting(result, thresholds, chances)
-    boxes = [_maximised(result, points, x) for x in ("pessimistic", "mean", "optimistic")]
+    boxes = [maximised(result, x, points) for x in ("pessimistic", "mean", "optimistic")]
     if ranking is None and (thresholds or len(result.objectives) == 1):
         ranking = _as_a_query(floors_of(thresholds, result.objectives)[0], boxes[0])
     if ranking is None and chances:
@@ -171,10 +167,8 @@ def choose(
         if callable(utility):
             _refuse_falling(ranking, boxes)
         lows, estimates, highs = map(ranking, boxes)
-        lows, highs = (
-            np.where(np.isnan(lows), -np.inf, lows),
-            np.where(np.isnan(highs), np.inf, highs),
-        )
+        lows = np.where(np.isnan(lows), -np.inf, lows)
+        highs = np.where(np.isnan(highs), np.inf, highs)
         # Of policies that tie, one that another beats must not win.
         row = np.lexsort((*boxes[0].T, np.where(np.isnan(estimates), -np.inf, estimates), lows))[-1]
     if has_utility and lows[row] == -np.inf:

@@ -16,8 +16,8 @@ from mo_lss.certification.guesses import weighted
 from mo_lss.certification.ledger import Ledger
 from mo_lss.certification.tapes import Tapes
 from mo_lss.fronts.volumes import MAX_OBJECTIVES
-from mo_lss.results.records import ResultData
-from mo_lss.results.references import clamped
+from mo_lss.results.episodes import maximised_returns, rows_by_label
+from mo_lss.results.records import ResultData, all_points
 from mo_lss.results.scores import Ends, utility_weights
 from mo_lss.statistics.boxes import widened
 from mo_lss.statistics.tallies import COLLECTED
@@ -33,14 +33,12 @@ def returns_by_label(result: ResultData, labels: Sequence[str]) -> list[Floats] 
     """Each policy's maximised and clamped returns in their order, if the episodes were kept."""
     if result.episodes is None:
         return None
-    values = clamped(result.episodes.returns, result.target) * signs(result.objectives)
-    rows: dict[str, list[int]] = {label: [] for label in labels}
-    for row, label in enumerate(result.episodes.policy):
-        rows.setdefault(label, []).append(row)
-    return [values[rows[label]] for label in labels]
+    values = maximised_returns(result, result.episodes)
+    return [values[rows] for rows in rows_by_label(result.episodes, labels)]
 
 
 def _rounds(basis: Basis, rows: NDArray[np.bool_] | slice) -> scores.Rounds:
+    """The stored plan of each round for these policies. Fixed runs are one round."""
     runs = basis.tally.runs * ~basis.tally.exact
     plans = np.array([[runs, runs]]) if basis.rounds is None else basis.rounds
     return [(runs[rows].astype(np.int64), aims[rows]) for runs, aims in plans]
@@ -66,28 +64,28 @@ def direct_bounds(result: ResultData) -> dict[str, Ends]:
         return ledger.take(end, math.log(_SHARES[end] * ledger.alpha))
 
     def achieved(weights: Floats, ends: Floats, sign: int, end: str) -> float:
+        """The lower end (`sign` 1) or the upper one (−1). Exact policies add their known values."""
         followed = weights.any(axis=1)
         rows, known = followed & ~basis.tally.exact, followed & basis.tally.exact
         total = (weights * basis.tally.mean[:, COLLECTED])[known].sum()
         if rows.any():
             tapes = Tapes([returns[k] for k in np.flatnonzero(rows)], basis.pilot[rows])
-            own = sign * weights[rows], sign * weighted(weights[rows], ends)
-            bound = achieved_utility(tapes, _rounds(basis, rows), *own, log_delta(end), random)
+            signed, least = sign * weights[rows], sign * weighted(weights[rows], ends)
+            rounds = _rounds(basis, rows)
+            bound = achieved_utility(tapes, rounds, signed, least, log_delta(end), random)
             total += sign * bound * rows.sum()
         return float(total / followed.sum())
 
     rounds, found = _rounds(basis, slice(None)), dict[str, Ends]()
     if result.reference_point is not None and d <= MAX_OBJECTIVES:
-        origin, tapes = (
-            signs(result.objectives) * result.reference_point,
-            Tapes(returns, basis.pilot),
-        )
+        origin = signs(result.objectives) * result.reference_point
+        tapes = Tapes(returns, basis.pilot)
         low = scores.hypervolume(tapes, rounds, origin, floors, log_delta("hypervolume"), random)
         found["hypervolume"] = _closed(low), None
     weights, tapes = utility_weights(result), Tapes(returns, basis.pilot)
     low = scores.expected_utility(tapes, rounds, weights, floors, log_delta("expected"), random)
     found["expected_utility"] = _closed(low), None
-    own = {point.label: point.weights for point in (*result.points, *result.dominated)}
+    own = {point.label: point.weights for point in all_points(result)}
     if any(own.values()):
         weights = np.array([own[label] or np.zeros(d) for label in labels])
         found["achieved_utility"] = (

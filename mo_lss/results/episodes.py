@@ -1,17 +1,34 @@
-"""A result's episodes as its file holds them; docs/files.md describes the bytes."""
+"""A result's episodes: by policy, and as its file holds them (see docs/files.md)."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.policies.table import pack_planes, unpack_planes
+from mo_lss.results.records import ResultData, clamped
 from mo_lss.statistics.samples import MAX_EPISODES, Episodes
+from mo_lss_envs.model import signs
 
 #: Deflating harder takes many times as long, and saves little on floats.
 _LEVEL = 1
+
+
+def rows_by_label(episodes: Episodes, labels: Sequence[str]) -> list[list[int]]:
+    """For each of these policies, the rows of its episodes in the order of their playing."""
+    rows = defaultdict(list)
+    for row, label in enumerate(episodes.policy):
+        rows[label].append(row)
+    return [rows[label] for label in labels]
+
+
+def maximised_returns(result: ResultData, episodes: Episodes) -> np.ndarray:
+    """The returns as a result's boxes count them, clamped: shape (episodes, objectives)."""
+    return clamped(episodes.returns, result.target) * signs(result.objectives)
 
 
 def _row_type(objectives: int) -> np.dtype[Any]:

@@ -18,7 +18,16 @@ from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import from_record
 from mo_lss.results.episodes import episodes_from
-from mo_lss.results.records import GUARANTEES, VERDICTS, Chance, Point, Query, Score, Vector
+from mo_lss.results.records import (
+    CORNERS,
+    GUARANTEES,
+    VERDICTS,
+    Chance,
+    Point,
+    Query,
+    Score,
+    Vector,
+)
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 from mo_lss.results.writing import FORMAT, MAX_BYTES, MAX_DEPTH
@@ -61,9 +70,7 @@ def _vector(record: Any, key: str, nulls: Sequence[float | None]) -> Vector:
         raise InputError(f"{key!r} has {len(values)} values instead of {len(nulls)}")
     vector = []
     for x, null in zip(values, nulls, strict=True):
-        if (type(x) in _NUMBER and math.isfinite(x)) or (
-            x in ("inf", "-inf") and key in ("mean", "pessimistic", "optimistic")
-        ):
+        if (type(x) in _NUMBER and math.isfinite(x)) or (x in ("inf", "-inf") and key in CORNERS):
             vector.append(float(x))
         elif x is None and null is not None:
             vector.append(null)

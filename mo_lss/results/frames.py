@@ -8,7 +8,7 @@ import numpy as np
 
 from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
-from mo_lss.results.records import ResultData, Score
+from mo_lss.results.records import CORNERS, ResultData, Score, all_points
 from mo_lss.statistics.samples import MAX_EPISODES
 
 
@@ -23,13 +23,13 @@ def data_frame(table: Any) -> Any:
 
 def _point_columns(result: ResultData) -> dict[str, Any]:
     """Named as in the result's CSV."""
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     columns: dict[str, Any] = {
         "policy": [point.label for point in points],
         "runs": np.array([point.runs for point in points], dtype=int),
     }
     for k, objective in enumerate(result.objectives):
-        for corner in ("mean", "pessimistic", "optimistic"):
+        for corner in CORNERS:
             values = [getattr(point, corner)[k] for point in points]
             columns[f"{objective.name}_{corner}"] = np.array(values, dtype=float)
     if any(point.weights for point in points):

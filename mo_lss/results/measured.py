@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,10 @@ from mo_lss.certification.ledger import Ledger
 from mo_lss.fronts.dominance import beaten
 from mo_lss.results.chances import chance_corners
 from mo_lss.results.measures import Measure, Undefined, figure, values_of
-from mo_lss.results.records import Chance, Point, Score
-from mo_lss.results.references import clamped
+from mo_lss.results.records import Chance, Point, Score, all_points, clamped, maximised
 from mo_lss.results.result import Result
 from mo_lss.statistics.samples import MAX_EPISODES
 from mo_lss.statistics.tallies import CUT
-from mo_lss_envs.model import signs
 
 _CUT = "no interval is given for the measures of a policy some of whose runs were cut"
 
@@ -64,7 +63,7 @@ def measured(result: Result, measures: Sequence[Measure]) -> Result:
     if episodes is None:
         note = f"there are no measures, since they need the episodes: at most {MAX_EPISODES:,}"
         return dataclasses.replace(result, notes=(*result.notes, note))
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     basis = Basis.read(record, [point.label for point in points], d)
     check_account(result, basis)
     log_deltas = basis.log_delta + _log_multiple(record["measures"], d)
@@ -87,8 +86,8 @@ def measured(result: Result, measures: Sequence[Measure]) -> Result:
             continue
         for k, (point, scores) in enumerate(zip(points, found, strict=True)):
             log_delta = None if basis.tally.exact[k] else float(log_deltas[k])
-            estimate, *ends = figure(measure, values[rows[point.label]], log_delta, **how)
-            scores[measure.text] = Score(estimate) if point.cut else Score(estimate, *ends)
+            score = figure(measure, values[rows[point.label]], log_delta, **how)
+            scores[measure.text] = Score(score.estimate) if point.cut else score
     points = [dataclasses.replace(p, measures=x) for p, x in zip(points, found, strict=True)]
     return dataclasses.replace(
         result,
@@ -100,16 +99,16 @@ def measured(result: Result, measures: Sequence[Measure]) -> Result:
 
 def with_safer_points(result: Result, chances: Sequence[Chance]) -> Result:
     """A policy that is beaten in its means joins the front if it may be better in a chance."""
-    every, sign = [*result.points, *result.dominated], signs(result.objectives)
     if not result.dominated:
         return result
+    every = all_points(result)
     worst, best = chance_corners(every, chances)
-    low = np.c_[[point.pessimistic for point in every] * sign, worst]
-    high = np.c_[[point.optimistic for point in every] * sign, best]
-    stays = beaten(high, low)[len(result.points) :].tolist()
-    joining = [point for point, out in zip(result.dominated, stays, strict=True) if not out]
+    low = np.c_[maximised(result, "pessimistic", every), worst]
+    high = np.c_[maximised(result, "optimistic", every), best]
+    is_beaten = beaten(high, low)[len(result.points) :]
+    front = [*result.points, *compress(result.dominated, ~is_beaten)]
     return dataclasses.replace(
         result,
-        points=tuple(sorted([*result.points, *joining], key=lambda point: point.mean)),
-        dominated=tuple(point for point, out in zip(result.dominated, stays, strict=True) if out),
+        points=tuple(sorted(front, key=lambda point: point.mean)),
+        dominated=tuple(compress(result.dominated, is_beaten)),
     )

@@ -6,12 +6,13 @@ import ast
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.results.formulas import Floats, Formula, Grammar
+from mo_lss.results.records import Score
 from mo_lss.statistics import measures as bounds_on
 from mo_lss.statistics.boxes import widened
 from mo_lss.targets.bounds import as_range
@@ -46,14 +47,6 @@ class Measure:
     def needs_bounds(self) -> bool:
         """Whether it is a kind of mean. Those are of returns that `--clip` has clamped."""
         return self.kind in ("mean", "cvar")
-
-
-class Figure(NamedTuple):
-    """A measure's plain value and its ends, each None if there is no finite one."""
-
-    estimate: float | None = None
-    low: float | None = None
-    high: float | None = None
 
 
 def _share(node: ast.expr) -> float:
@@ -95,7 +88,7 @@ def _of_function(name: str, given: Any, objectives: int) -> Measure:
 
 
 def parts_of(text: str) -> list[str]:
-    """What the commas outside brackets part."""
+    """The text, split at the commas that are outside brackets."""
     parts, depth, start = [], 0, 0
     for end, mark in enumerate(text):
         depth += (mark in "([") - (mark in ")]")
@@ -122,7 +115,9 @@ def measures_of(
     report: Report, objectives: Sequence[Objective], clamped: Sequence[Range], raw: Sequence[Range]
 ) -> tuple[Measure, ...]:
     """What the user asks for. The columns of returns have these bounds with a clip, and without."""
-    entries = report if isinstance(report, list | tuple) else [] if report is None else [report]
+    if report is None:
+        return ()
+    entries = report if isinstance(report, list | tuple) else [report]
     names, found = [objective.name for objective in objectives], list[Measure]()
     grammars = Grammar(names, clamped), Grammar(names, raw)
     for entry in entries:
@@ -194,7 +189,7 @@ def _ends(measure: Measure, values: Floats, log_delta: float, asymptotic: bool) 
 
 def figure(
     measure: Measure, values: Floats, log_delta: float | None, *, fixed: bool, asymptotic: bool
-) -> Figure:
+) -> Score:
     """The measure of one policy, from its values in the order in which they were played.
 
     Args:
@@ -214,4 +209,4 @@ def figure(
             low, high = _ends(measure, values[:count], log_delta, asymptotic)
     # Ends that come from a part of the values may miss the estimate, which would look wrong.
     numbers = estimate, min(low, estimate), max(high, estimate)
-    return Figure(*(x + 0.0 if math.isfinite(x) else None for x in numbers))
+    return Score(*(x + 0.0 if math.isfinite(x) else None for x in numbers))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +10,13 @@ import numpy as np
 
 from mo_lss.policies.protocol import Policy
 from mo_lss.statistics.samples import Episodes, Premise
+from mo_lss.targets.spec import TargetSpec
 from mo_lss_envs.model import Objective, Threshold, signs
 
 GUARANTEES = ("exact", "sound", "declared", "asymptotic", "none")
 VERDICTS = ("achievable", "not shown", "not achievable", "violated", "holds")
+#: The fields of a `Point` that hold a value for each objective.
+CORNERS = ("mean", "pessimistic", "optimistic")
 
 Vector = tuple[float, ...]
 
@@ -144,12 +147,26 @@ class ResultData:
     weights: tuple[Vector, ...] | None = None
 
 
-def maximised(result: ResultData, corner: str = "pessimistic") -> np.ndarray:
-    """One corner (or the `"mean"`) of each point, to be maximised: shape (points, objectives)."""
-    values = np.array([getattr(point, corner) for point in result.points], dtype=float)
+def all_points(result: ResultData) -> list[Point]:
+    """The front, and then the policies that it beats."""
+    return [*result.points, *result.dominated]
+
+
+def maximised(
+    result: ResultData, corner: str = "pessimistic", points: Sequence[Point] | None = None
+) -> np.ndarray:
+    """One of the `CORNERS` of the front or of `points`, maximised: shape (points, objectives)."""
+    chosen = result.points if points is None else points
+    values = np.array([getattr(point, corner) for point in chosen], dtype=float)
     return values.reshape(-1, len(result.objectives)) * signs(result.objectives)
 
 
 def own_units(values: np.ndarray, objectives: Sequence[Objective]) -> list[Vector]:
     """Rows of maximised values as tuples in the objectives' own units."""
     return list(map(tuple, (values * signs(objectives) + 0.0).tolist()))
+
+
+def clamped(values: np.ndarray, target: Mapping[str, Any] | None) -> np.ndarray:
+    """Rows in the objectives' own units, within the target's clip if it has one."""
+    clip = target and TargetSpec.from_record(target).clip
+    return np.clip(values, *np.transpose(clip)) if clip else values

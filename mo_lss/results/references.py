@@ -13,30 +13,19 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike
-from mo_lss.fronts.dominance import nondominated
+from mo_lss.fronts.dominance import finite_rows, nondominated
 from mo_lss.readers.checks import Fault, out_of_bounds, out_of_order
 from mo_lss.readers.files import Stored, load
 from mo_lss.readers.fronts import Front, read_fronts
 from mo_lss.results.files import from_document
-from mo_lss.results.result import Result, maximised
+from mo_lss.results.records import clamped, maximised
+from mo_lss.results.result import Result
 from mo_lss.results.writing import MAX_BYTES
 from mo_lss.solver.references import Reference, known_reference
 from mo_lss.targets.spec import TargetSpec
 from mo_lss_envs.model import OPEN, Objective, Range, signs
 
 Record = Mapping[str, Any]
-
-
-def finite_rows(points: np.ndarray, objectives: Sequence[Objective]) -> np.ndarray:
-    """A corner with an open side promises nothing, so it adds to no score."""
-    points = np.asarray(points, dtype=float).reshape(-1, len(objectives))
-    return points[np.isfinite(points).all(axis=1)]
-
-
-def clamped(values: np.ndarray, target: Record | None) -> np.ndarray:
-    """Rows in the objectives' own units, within the target's clip if it has one."""
-    clip = target and TargetSpec.from_record(target).clip
-    return np.clip(values, *np.transpose(clip)) if clip else values
 
 
 def _unclipped(objective: Objective, clip: Range) -> Objective:
@@ -150,7 +139,7 @@ def _of_result(
     _check_directions([o.direction for o in result.objectives], objectives, source)
     if difference := its.difference(wanted):
         raise InputError(f"{source} is for another problem: {difference}")
-    points = finite_rows(maximised(result), objectives)
+    points = finite_rows(maximised(result))
     if len(points) == 0:
         raise InputError(f"{source} has no points to measure against")
     solved = result.method["name"] == "exact" and result.guarantee == "exact"

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mo_lss.fronts import utility, volumes
-from mo_lss.fronts.dominance import nondominated
-from mo_lss.results.records import Point, ResultData, Score
+from mo_lss.fronts.dominance import sorted_front
+from mo_lss.results.records import CORNERS, Point, ResultData, Score, all_points, maximised
 from mo_lss.solver.references import Reference
 from mo_lss_envs.model import signs
 
@@ -17,11 +17,8 @@ from mo_lss_envs.model import signs
 Ends = tuple[float | None, float | None]
 #: An open side counts as this, so that a weight of 0 can ignore it.
 _OPEN = 1e250
-
-
-def _values(result: ResultData, points: Sequence[Point], corner: str) -> NDArray[np.float64]:
-    values = np.array([getattr(point, corner) for point in points], dtype=float)
-    return values.reshape(-1, len(result.objectives)) * signs(result.objectives)
+#: Words of the note that `certify` adds if a policy is missing. Stored files have no other sign.
+_LOST_POLICIES = "no box"
 
 
 def utility_weights(result: ResultData) -> NDArray[np.float64]:
@@ -32,6 +29,7 @@ def utility_weights(result: ResultData) -> NDArray[np.float64]:
 
 
 def _closed(value: float) -> float | None:
+    """None for a utility to which an open side has added, even with a small weight."""
     return float(value) if abs(value) < _OPEN**0.5 else None
 
 
@@ -50,7 +48,8 @@ def _utilities(
 
 def _follows_its_weights(result: ResultData, points: Sequence[Point]) -> bool:
     """Whether the achieved utility and the expected one are means over the same preferences."""
-    return sorted(filter(None, (x.weights for x in points))) == sorted(result.weights or [()])
+    followed = sorted(point.weights for point in points if point.weights)
+    return bool(followed) and followed == sorted(result.weights or ())
 
 
 def _utility_gap(
@@ -58,7 +57,7 @@ def _utility_gap(
 ) -> dict[str, Score]:
     """What a user would gain by taking the agent's best policy for a preference, not its own."""
     followed = [point for point in points if point.weights]
-    means = _values(result, followed, "mean")
+    means = maximised(result, "mean", followed)
     if not followed or not np.isfinite(means).all():
         return {}
     utilities = means @ np.array([point.weights for point in followed]).T
@@ -83,9 +82,10 @@ def _volume(result: ResultData, values: NDArray[np.float64], corner: str) -> flo
     return volumes.hypervolume_bound(values, origin, upper=corner == "optimistic")
 
 
-def _at(
+def _bounded_scores(
     result: ResultData, points: Sequence[Point], corner: str, values: NDArray[np.float64]
 ) -> dict[str, float | None]:
+    """The hypervolume and the utilities, if the policies had these `values` of that `corner`."""
     return {"hypervolume": _volume(result, values, corner), **_utilities(result, points, values)}
 
 
@@ -122,15 +122,15 @@ def scores_of(
         rivals: The high corners of all policies that were given or found, in the result or not.
             Any one may hide a rare large return, so without them no best-of score has an upper end.
     """
-    points, direct = [*result.points, *result.dominated], direct or {}
-    means = _values(result, points, "mean")
-    estimates, lows, highs = _at(result, points, "mean", means), {}, {}
+    points, direct = all_points(result), direct or {}
+    means, worst, best = (maximised(result, corner, points) for corner in CORNERS)
+    estimates = _bounded_scores(result, points, "mean", means)
+    lows, highs, caps = {}, {}, {}
     if result.guarantee != "none":
-        lows = _at(result, points, "pessimistic", _values(result, points, "pessimistic"))
-        own = _utilities(result, points, _values(result, points, "optimistic"))
-        highs = {} if rivals is None else _at(result, (), "optimistic", rivals)
-        highs["achieved_utility"] = own.get("achieved_utility")
-    caps = _caps(result, reference) if result.guarantee != "none" else {}
+        lows = _bounded_scores(result, points, "pessimistic", worst)
+        highs = {} if rivals is None else _bounded_scores(result, (), "optimistic", rivals)
+        highs["achieved_utility"] = _utilities(result, points, best).get("achieved_utility")
+        caps = _caps(result, reference)
     scores = {}
     for name, estimate in estimates.items():
         low, high = direct.get(name, (None, None))
@@ -150,8 +150,7 @@ def scores_of(
 
 def _plain_scores(means: NDArray[np.float64], reference: Reference | None) -> dict[str, Score]:
     """Those that can fall when a value rises, so that boxes do not bound them."""
-    front = np.unique(means[np.isfinite(means).all(axis=1)], axis=0)
-    front = front[nondominated(front)]
+    front = sorted_front(means)
     scores = {"sparsity": Score(utility.sparsity(front)), "cardinality": Score(len(front))}
     if reference is not None and len(front):
         scores["igd"] = Score(utility.igd(front, reference.points))
@@ -162,9 +161,8 @@ def _plain_scores(means: NDArray[np.float64], reference: Reference | None) -> di
 
 def own_rivals(result: ResultData) -> NDArray[np.float64] | None:
     """The result's own high corners, if no policy that was given or found is missing from it."""
-    was_given = result.method.get("algorithm") == "certify"
-    if any("no box" in note for note in result.notes) or not (
-        was_given or result.guarantee == "exact"
-    ):
+    if result.method.get("algorithm") != "certify" and result.guarantee != "exact":
+        return None  # a search keeps only its front
+    if any(_LOST_POLICIES in note for note in result.notes):
         return None
-    return _values(result, [*result.points, *result.dominated], "optimistic")
+    return maximised(result, "optimistic", all_points(result))

@@ -9,11 +9,11 @@ import numpy as np
 
 from mo_lss.files import PathLike
 from mo_lss.fronts import epsilon, utility, volumes
-from mo_lss.fronts.dominance import beaten, nondominated
+from mo_lss.fronts.dominance import beaten, finite_rows, nondominated
 from mo_lss.results.direct_bounds import direct_bounds
-from mo_lss.results.records import Score
-from mo_lss.results.references import finite_rows, read_reference
-from mo_lss.results.result import Result, maximised
+from mo_lss.results.records import Score, maximised
+from mo_lss.results.references import read_reference
+from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 from mo_lss.solver.references import Reference, known_reference
 from mo_lss_envs.model import Objective, signs
@@ -77,7 +77,8 @@ def scores(
             only where the multiplicative one is undefined.
         extended: Adds morl-baselines' expected utility, IGD, maximum utility loss and sparsity.
     """
-    points, sign = finite_rows(points, objectives), signs(objectives)
+    points = finite_rows(np.asarray(points, dtype=float).reshape(-1, len(objectives)))
+    sign = signs(objectives)
     if extended:
         points = points[nondominated(points)]
     found: dict[str, float | None] = {}
@@ -138,7 +139,7 @@ def _volume_notes(result: Result, points: np.ndarray) -> list[str]:
     origin = signs(result.objectives) * result.reference_point
     worst = [min(o.sign * x for x in o.total) for o in result.objectives]
     # From the worst possible returns, a hypervolume of 0 is no fault of the reference point.
-    means = finite_rows(maximised(result, "mean"), result.objectives)
+    means = finite_rows(maximised(result, "mean"))
     if len(means) and (origin > worst).any() and not (means > origin).all(axis=1).any():
         place = ", ".join(f"{x:.10g}" for x in result.reference_point)
         missed = [result.objectives[k].name for k in np.flatnonzero(means.max(axis=0) <= origin)]
@@ -150,7 +151,7 @@ def _volume_notes(result: Result, points: np.ndarray) -> list[str]:
 
 
 def _notes(result: Result, reference: Reference | None) -> list[str]:
-    points = finite_rows(maximised(result), result.objectives)
+    points = finite_rows(maximised(result))
     notes = _volume_notes(result, points)
     if reference is None:
         return notes
@@ -188,7 +189,7 @@ def scored(
     kept = [note for note in result.notes if not note.startswith(ours)]
     rivals = own_rivals(result) if rivals is None else rivals
     found = scores_of(result, front, direct_bounds(result), rivals)
-    means = finite_rows(maximised(result, "mean"), result.objectives)
+    means = finite_rows(maximised(result, "mean"))
     if front is not None and len(means) and not epsilon.mixed_signs(means, front.points).any():
         found["epsilon"] = Score(epsilon.multiplicative(means, front.points))
     return dataclasses.replace(

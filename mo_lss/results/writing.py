@@ -16,7 +16,7 @@ from mo_lss.files import PathLike, write_atomically
 from mo_lss.policies.storage import to_record
 from mo_lss.results.best import best_single
 from mo_lss.results.episodes import episodes_record
-from mo_lss.results.records import Point, Query, ResultData, Score
+from mo_lss.results.records import CORNERS, Point, Query, ResultData, Score
 from mo_lss.results.text import spreadsheet_text
 from mo_lss_envs.text import read_json
 
@@ -24,7 +24,7 @@ from mo_lss_envs.text import read_json
 FORMAT = 3
 MAX_BYTES = 256 * 2**20
 MAX_DEPTH = 32
-_CORNERS = ("mean", "pessimistic", "optimistic")
+#: The fields of a `Point` that are shares of its runs. They are written only if they are not 0.
 _SHARES = ("cut", "missed", "clipped", "clipped_bound")
 
 
@@ -81,7 +81,7 @@ def _is_new_policy(policy: Mapping[str, Any]) -> bool:
 
 
 def _format(result: ResultData, records: Sequence[Mapping[str, Any]]) -> int:
-    infinite = any(isinstance(x, str) for point in records for key in _CORNERS for x in point[key])
+    infinite = any(isinstance(x, str) for point in records for key in CORNERS for x in point[key])
     new_policy = any(_is_new_policy(point["policy"]) for point in records)
     is_recorded = result.premise is not None and result.premise.is_recorded
     if is_recorded or (result.query and result.query.chances) or result.target.get("objectives"):
@@ -134,7 +134,7 @@ def to_json(result: ResultData, folder: Path) -> str:
 def to_csv(result: ResultData) -> str:
     """The front as a table: a row for each point, and three columns for each objective."""
     shares = [name for name in _SHARES if any(getattr(point, name) for point in result.points)]
-    names = [f"{o.name}_{corner}" for o in result.objectives for corner in _CORNERS]
+    names = [f"{o.name}_{corner}" for o in result.objectives for corner in CORNERS]
     measures = list(dict.fromkeys(text for point in result.points for text in point.measures))
     last = [f"{text}_{end}" for text in measures for end in vars(Score(None))]
     text = io.StringIO()
