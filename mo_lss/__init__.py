@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mo_lss.policies.observations import Goal
     from mo_lss.reports.leaderboards import leaderboard
     from mo_lss.reports.plots import plot
-    from mo_lss.results.files import load
+    from mo_lss.results.reading import load
     from mo_lss.results.result import Point, Result
     from mo_lss.suites import bench
     from mo_lss.tracking.tracker import Tracker
@@ -65,7 +65,7 @@ _HOMES = {
     "policies.observations": ("Goal",),
     "reports.leaderboards": ("leaderboard",),
     "reports.plots": ("plot",),
-    "results.files": ("load",),
+    "results.reading": ("load",),
     "results.result": ("Point", "Result"),
     "api.run": ("run",),
     "api.exact": ("exact",),

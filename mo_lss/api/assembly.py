@@ -18,8 +18,8 @@ from mo_lss.certification.certificate import Certificate
 from mo_lss.errors import warn_caller
 from mo_lss.policies.preferences import weights_of
 from mo_lss.policies.protocol import Policy
-from mo_lss.results.files import versions
 from mo_lss.results.queries import answer
+from mo_lss.results.records import versions
 from mo_lss.results.result import Point, Result, own_units
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.statistics.samples import renamed

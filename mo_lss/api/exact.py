@@ -14,9 +14,8 @@ import numpy as np
 from mo_lss.api.signatures import check_keywords, keywords_of
 from mo_lss.errors import InputError
 from mo_lss.policies.storage import Absent
-from mo_lss.results.files import versions
 from mo_lss.results.queries import Require, answer, floors_of, thresholds_of
-from mo_lss.results.records import Query
+from mo_lss.results.records import Query, versions
 from mo_lss.results.result import Point, Result, maximised, own_units
 from mo_lss.results.scoring import scored
 from mo_lss.simulation.workers import core_count

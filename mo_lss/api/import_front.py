@@ -20,8 +20,7 @@ from mo_lss.fronts.dominance import nondominated
 from mo_lss.policies.storage import Absent
 from mo_lss.readers.fronts import Columns, Front, Origin, read_fronts
 from mo_lss.readers.layout import words
-from mo_lss.results.files import versions
-from mo_lss.results.records import clamped
+from mo_lss.results.records import clamped, versions
 from mo_lss.results.references import fault_of
 from mo_lss.results.result import Point, Result
 from mo_lss.results.scoring import scored

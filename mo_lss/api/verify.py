@@ -32,7 +32,7 @@ from mo_lss.policies.observations import Goal
 from mo_lss.policies.protocol import Policy
 from mo_lss.policies.saved import as_policies
 from mo_lss.policies.storage import Absent, from_record
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 from mo_lss.results.result import Point, Result, maximised
 from mo_lss.search.settings import MAX_RUNS
 from mo_lss.simulation.pilots import pilot_size, run_pilot

@@ -49,7 +49,7 @@ def _paths(results: Sequence["Result"], out: str, name: str) -> list[str]:
 def _check_not_read(path: str, files: Sequence[str]) -> None:
     """Refuse to replace a front in a folder that was imported. A result there may be replaced."""
     from mo_lss.errors import InputError
-    from mo_lss.readers.files import load
+    from mo_lss.readers.contents import load
 
     inside = any(Path(path).resolve().is_relative_to(Path(file).resolve()) for file in files)
     if inside and Path(path).is_file() and not load(path).is_result:

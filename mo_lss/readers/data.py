@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import InputError
-from mo_lss.readers.files import MAX_RUNS
+from mo_lss.readers.contents import MAX_RUNS
 from mo_lss.readers.layout import MAX_COLUMNS, MAX_ROWS, Row, Sheet, words
 
 #: An array with one of these words in its name is stored beside a front, and is none itself.

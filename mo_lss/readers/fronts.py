@@ -18,8 +18,8 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.readers.columns import chosen, corners, matched
+from mo_lss.readers.contents import MAX_RUNS, Stored, load
 from mo_lss.readers.data import parts, sheet_of
-from mo_lss.readers.files import MAX_RUNS, Stored, load
 from mo_lss.readers.folders import Listed, front_files, label_of
 from mo_lss.readers.layout import Sheet, read_sheet, words
 from mo_lss.readers.numbers import is_number, numbers

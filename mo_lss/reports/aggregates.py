@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_lss.reports.evidence import CONFIDENCE
-from mo_lss.reports.measures import NORMALISED
 from mo_lss.reports.methods import Method
 from mo_lss.reports.problems import is_solved
+from mo_lss.reports.scorer import NORMALISED
 from mo_lss.reports.standings import Board, Row
 from mo_lss.statistics import aggregates
 

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 
 from mo_lss.reports.aggregates import Aggregate, grid
 from mo_lss.reports.evidence import confidence
-from mo_lss.reports.measures import SCORES, WITHOUT_CORNERS
 from mo_lss.reports.methods import canonical
 from mo_lss.reports.notes import clipped_share, warnings_of
 from mo_lss.reports.problems import arguments_of, clip_text, objectives_text
 from mo_lss.reports.ranks import Overall, leagues
+from mo_lss.reports.scorer import SCORES, WITHOUT_CORNERS
 from mo_lss.reports.standings import Board, Row
 from mo_lss.reports.tables import Table, certified_numbers
 from mo_lss.reports.target_tables import alpha_of, guarantee_text

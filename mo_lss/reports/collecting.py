@@ -13,7 +13,7 @@ from mo_lss.files import PathLike
 from mo_lss.policies.saved.folders import INDEX, MAX_INDEX_BYTES, MAX_INDEX_DEPTH
 from mo_lss.reports.methods import canonical, settings, training_seed
 from mo_lss.reports.problems import is_solved, objectives_text, spec_of
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 from mo_lss.results.result import Result
 from mo_lss_envs.text import read_json
 

@@ -13,11 +13,11 @@ from mo_lss.fronts.attainment import attained, staircase
 from mo_lss.fronts.dominance import finite_rows
 from mo_lss.fronts.hulls import hull_2d
 from mo_lss.reports.aggregates import Grid
-from mo_lss.reports.measures import achieved
 from mo_lss.reports.methods import Method, by_seed
 from mo_lss.reports.notes import clipped_text
 from mo_lss.reports.problems import objectives_of, spec_of
 from mo_lss.reports.scenes import REFERENCE, Mark, Panel, Scene, Series, limits, visible
+from mo_lss.reports.scorer import achieved
 from mo_lss.results.records import CORNERS, all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.solver.references import Reference

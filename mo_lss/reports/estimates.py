@@ -12,7 +12,7 @@ import numpy as np
 from mo_lss.fronts import utility, volumes
 from mo_lss.reports import held_out
 from mo_lss.reports.held_out import Floats, Noise, Runs
-from mo_lss.reports.measures import NORMALISED, SCORES, Scorer
+from mo_lss.reports.scorer import NORMALISED, SCORES, Scorer
 from mo_lss.results.records import Score, all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of

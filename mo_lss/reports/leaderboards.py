@@ -17,9 +17,9 @@ from mo_lss.reports.as_latex import latex
 from mo_lss.reports.as_markdown import markdown
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.displayed import Leaderboard
-from mo_lss.reports.measures import NORMALISED, SCORES
 from mo_lss.reports.paper_table import paper_table
 from mo_lss.reports.ranks import leagues
+from mo_lss.reports.scorer import NORMALISED, SCORES
 from mo_lss.reports.standings import Board, boards
 from mo_lss.reports.tables import Table
 from mo_lss.reports.target_tables import COLUMNS, pairs_table, scores_table, titles

@@ -10,10 +10,10 @@ import numpy as np
 from mo_lss.reports.aggregates import Grid
 from mo_lss.reports.digits import count
 from mo_lss.reports.evidence import CONFIDENCE, separated
-from mo_lss.reports.measures import NORMALISED, SCORES
 from mo_lss.reports.methods import Method
 from mo_lss.reports.notes import clipped_text, confidence_note, warnings_of
 from mo_lss.reports.overview_tables import aggregate_cells
+from mo_lss.reports.scorer import NORMALISED, SCORES
 from mo_lss.reports.standings import Board, Row
 from mo_lss.reports.tables import UNDEFINED, Cell, Column, Table, notation, score_cells
 from mo_lss.reports.target_tables import setting_text

@@ -28,7 +28,6 @@ from mo_lss.reports.evidence import (
 )
 from mo_lss.reports.forecasts import Need, Side, to_settle
 from mo_lss.reports.held_out import Noise
-from mo_lss.reports.measures import NORMALISED, SCORES, Scorer, achieved
 from mo_lss.reports.methods import Method, by_method, by_seed, canonical
 from mo_lss.reports.problems import (
     check_one_problem,
@@ -37,6 +36,7 @@ from mo_lss.reports.problems import (
     objectives_of,
     problems_of,
 )
+from mo_lss.reports.scorer import NORMALISED, SCORES, Scorer, achieved
 from mo_lss.results.records import all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.scoring import beats

@@ -11,7 +11,7 @@ from typing import Literal
 from mo_lss.reports.aggregates import Grid
 from mo_lss.reports.digits import Scale, number
 from mo_lss.reports.evidence import CONFIDENCE
-from mo_lss.reports.measures import SCORES, WITHOUT_CORNERS
+from mo_lss.reports.scorer import SCORES, WITHOUT_CORNERS
 from mo_lss.reports.standings import Board, Row
 
 Numbers = dict[str, float | None]

@@ -10,9 +10,9 @@ from itertools import combinations
 from mo_lss.reports.digits import percent
 from mo_lss.reports.evidence import CONFIDENCE, compared, confidence
 from mo_lss.reports.forecasts import Need
-from mo_lss.reports.measures import SCORES
 from mo_lss.reports.notes import clipped_share, clipped_text, confidence_note, settling, warnings_of
 from mo_lss.reports.problems import conditions_of, objectives_text, spec_of
+from mo_lss.reports.scorer import SCORES
 from mo_lss.reports.standings import Board, Row
 from mo_lss.reports.tables import (
     BOUNDED,

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ import numpy as np
 from mo_lss.policies.protocol import Policy
 from mo_lss.statistics.samples import Episodes, Premise
 from mo_lss.targets.spec import TargetSpec
+from mo_lss.version import __version__
 from mo_lss_envs.model import Objective, Threshold, signs
 
 GUARANTEES = ("exact", "sound", "declared", "asymptotic", "none")
@@ -170,3 +174,11 @@ def clamped(values: np.ndarray, target: Mapping[str, Any] | None) -> np.ndarray:
     """Rows in the objectives' own units, within the target's clip if it has one."""
     clip = target and TargetSpec.from_record(target).clip
     return np.clip(values, *np.transpose(clip)) if clip else values
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of what a result depends on."""
+    libraries = ("gymnasium", "mo-gymnasium", "numba", "numpy", "pymoo", "scipy")
+    found = {name: metadata.version(name) for name in libraries}
+    return {"mo-lss": __version__, "python": platform.python_version(), **found}

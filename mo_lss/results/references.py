@@ -15,9 +15,9 @@ from mo_lss.errors import InputError
 from mo_lss.files import PathLike
 from mo_lss.fronts.dominance import finite_rows, nondominated
 from mo_lss.readers.checks import Fault, out_of_bounds, out_of_order
-from mo_lss.readers.files import Stored, load
+from mo_lss.readers.contents import Stored, load
 from mo_lss.readers.fronts import Front, read_fronts
-from mo_lss.results.files import from_document
+from mo_lss.results.reading import from_document
 from mo_lss.results.records import clamped, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.writing import MAX_BYTES

@@ -14,7 +14,7 @@ from typing import Any
 from mo_lss.api.run import plan_run, run
 from mo_lss.errors import InputError, ResultFileError
 from mo_lss.reports.methods import canonical
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 from mo_lss.results.result import Result
 from mo_lss.results.text import one_line
 from mo_lss.search.settings import CONFIGS

@@ -27,7 +27,7 @@ from mo_lss.files import PathLike
 from mo_lss.objects.generators import restoring, undisturbed
 from mo_lss.objects.snapshots import Snapshot
 from mo_lss.policies.adapters.training import copies_of
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 from mo_lss.results.result import Result
 from mo_lss.search.settings import MAX_RUNS
 from mo_lss.targets.foreign import innermost

@@ -7,7 +7,7 @@ import pytest
 
 from mo_lss.api.exact import exact
 from mo_lss.errors import InputError
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 from mo_lss.results.result import maximised
 from mo_lss.solver import paths
 from mo_lss.solver.references import known_reference

@@ -4,7 +4,7 @@ import pytest
 
 from mo_lss.api.import_front import import_front
 from mo_lss.errors import InputError
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 
 SEA = "deep-sea-treasure-concave-v0"
 # The front of Vamplew et al. (2011), whose hypervolume from (0, −25) is 1155.

@@ -11,7 +11,7 @@ import pytest
 from mo_lss.api.run import run
 from mo_lss.errors import InputError
 from mo_lss.reports.leaderboards import leaderboard
-from mo_lss.results.files import load
+from mo_lss.results.reading import load
 from mo_lss.suites import bench, benching
 from mo_lss.suites.cells import cells_of, check_settings
 from mo_lss.suites.schema import read_suite

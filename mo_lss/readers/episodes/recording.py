@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mo_lss.errors import InputError
+from mo_lss.readers.contents import arrays_or_text
 from mo_lss.readers.episodes.delimited import Delimited
 from mo_lss.readers.episodes.roles import roles_of
 from mo_lss.readers.episodes.structured import of_data, of_json
 from mo_lss.readers.episodes.tables import MAX_BYTES, Table, no_number
-from mo_lss.readers.files import arrays_or_text
 
 Place = Callable[[int], str]
 #: Sums of the squares of larger numbers would overflow.

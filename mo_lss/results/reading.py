@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import platform
 from collections.abc import Sequence
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -34,21 +31,12 @@ from mo_lss.results.writing import FORMAT, MAX_BYTES, MAX_DEPTH
 from mo_lss.statistics.samples import PREMISES, Episodes, Premise
 from mo_lss.targets.masks import ModelMasks
 from mo_lss.targets.spec import TargetSpec
-from mo_lss.version import __version__
 from mo_lss_envs.model import Objective, Threshold
 from mo_lss_envs.text import read_json
 
 _NUMBER = (int, float)
 _NULL = type(None)
 _NEEDED = object()
-
-
-@cache
-def versions() -> dict[str, str]:
-    """The versions of what a result depends on."""
-    libraries = ("gymnasium", "mo-gymnasium", "numba", "numpy", "pymoo", "scipy")
-    found = {name: metadata.version(name) for name in libraries}
-    return {"mo-lss": __version__, "python": platform.python_version(), **found}
 
 
 def _get(record: Any, key: str, kinds: Any, default: Any = _NEEDED) -> Any:

@@ -17,8 +17,8 @@ from mo_lss.solver.references import Reference
 from mo_lss_envs.model import Objective, signs
 
 
-class Score(NamedTuple):
-    """A column of numbers.
+class ScoreKind(NamedTuple):
+    """What a table has to know of a score.
 
     Attributes:
         heading: Its short name.
@@ -35,28 +35,32 @@ class Score(NamedTuple):
 
 NORMALISED = "normalised_hypervolume"
 SCORES = {
-    "hypervolume": Score("HV", "hypervolume", 1, True),
-    "normalised_hypervolume": Score(
+    "hypervolume": ScoreKind("HV", "hypervolume", 1, True),
+    "normalised_hypervolume": ScoreKind(
         "normalised HV", "hypervolume as a share of the reference front's", 1, True
     ),
-    "convex_hypervolume": Score("convex HV", "hypervolume of all mixtures of policies", 1, True),
-    "epsilon": Score("ε", "factor by which the reference front is missed", -1, True),
-    "convex_epsilon": Score("convex ε", "ε of all mixtures of policies", -1, True),
-    "epsilon_1": Score("ε₁", "ε after adding 1 to each cost that can be 0", -1, True),
-    "convex_epsilon_1": Score("convex ε₁", "ε₁ of all mixtures of policies", -1, True),
-    "additive_epsilon": Score("additive ε", "amount by which the reference front is missed", -1),
-    "convex_additive_epsilon": Score("convex additive ε", "additive ε of all mixtures", -1),
-    "expected_utility": Score("EU", "expected utility", 1, True),
-    "achieved_utility": Score("AU", "achieved utility", 1, True),
-    "igd": Score("IGD", "inverted generational distance", -1),
-    "maximum_utility_loss": Score("MUL", "maximum utility loss", -1, True),
-    "sparsity": Score("sparsity", "mean squared gap between neighbouring points", -1),
-    "cardinality": Score("cardinality", "size of the front of the means"),
-    "points": Score("points", "size of the front"),
-    "runs": Score("runs", "episodes of the evaluation"),
-    "steps": Score("steps", "environment steps of the evaluation"),
-    "training_steps": Score("training steps", "environment steps spent on training an agent"),
-    "seconds": Score("seconds", "time that mo-lss took, which leaves out an agent's training"),
+    "convex_hypervolume": ScoreKind(
+        "convex HV", "hypervolume of all mixtures of policies", 1, True
+    ),
+    "epsilon": ScoreKind("ε", "factor by which the reference front is missed", -1, True),
+    "convex_epsilon": ScoreKind("convex ε", "ε of all mixtures of policies", -1, True),
+    "epsilon_1": ScoreKind("ε₁", "ε after adding 1 to each cost that can be 0", -1, True),
+    "convex_epsilon_1": ScoreKind("convex ε₁", "ε₁ of all mixtures of policies", -1, True),
+    "additive_epsilon": ScoreKind(
+        "additive ε", "amount by which the reference front is missed", -1
+    ),
+    "convex_additive_epsilon": ScoreKind("convex additive ε", "additive ε of all mixtures", -1),
+    "expected_utility": ScoreKind("EU", "expected utility", 1, True),
+    "achieved_utility": ScoreKind("AU", "achieved utility", 1, True),
+    "igd": ScoreKind("IGD", "inverted generational distance", -1),
+    "maximum_utility_loss": ScoreKind("MUL", "maximum utility loss", -1, True),
+    "sparsity": ScoreKind("sparsity", "mean squared gap between neighbouring points", -1),
+    "cardinality": ScoreKind("cardinality", "size of the front of the means"),
+    "points": ScoreKind("points", "size of the front"),
+    "runs": ScoreKind("runs", "episodes of the evaluation"),
+    "steps": ScoreKind("steps", "environment steps of the evaluation"),
+    "training_steps": ScoreKind("training steps", "environment steps spent on training an agent"),
+    "seconds": ScoreKind("seconds", "time that mo-lss took, which leaves out an agent's training"),
 }
 #: The scores that only the means have, and the corners of boxes do not.
 WITHOUT_CORNERS = ("achieved_utility", "cardinality")
