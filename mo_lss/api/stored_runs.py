@@ -17,10 +17,10 @@ from mo_lss.certification.ledger import Overspent
 from mo_lss.policies.protocol import Policy
 from mo_lss.results.direct_bounds import direct_bounds, returns_by_label
 from mo_lss.results.measured import check_account
+from mo_lss.results.metrics import metrics_of
 from mo_lss.results.records import Score
 from mo_lss.results.result import Result, maximised
 from mo_lss.results.scores import scores_of
-from mo_lss.results.scoring import scores
 from mo_lss.simulation.gymnasium.audit import sample_size
 from mo_lss.simulation.simulator import Simulator
 from mo_lss.solver.references import known_reference
@@ -119,7 +119,7 @@ def recomputing_faults(result: Result) -> list[str]:
     earned = "asymptotic" if interval == "normal" else "declared" if is_recorded else "sound"
     if result.guarantee != earned and (is_recorded or not basis.tally.exact.all()):
         faults.append(f"the runs give the guarantee {earned}, not {result.guarantee}")
-    volume = scores(maximised(result), result.objectives, result.reference_point, None)[
+    volume = metrics_of(maximised(result), result.objectives, result.reference_point, None)[
         "hypervolume"
     ]
     if (result.metrics.get("hypervolume") or 0) > (volume or 0) * (1 + 1e-6):

@@ -10,9 +10,9 @@ import numpy as np
 
 from mo_lss.fronts import utility, volumes
 from mo_lss.fronts.dominance import sorted_front
+from mo_lss.results.metrics import metrics_of, utilities
 from mo_lss.results.records import maximised
 from mo_lss.results.result import Result
-from mo_lss.results.scoring import scores, utilities
 from mo_lss.solver.references import Reference
 from mo_lss_envs.model import Objective, signs
 
@@ -112,10 +112,12 @@ class Scorer:
         reference, stored = self.reference, result.metrics if result else {}
         cheap = len(self.objectives) <= 3 or len(points) <= _CHEAP_POINTS
         if result is None or cheap or stored.get("hypervolume") is None:
-            return scores(points, self.objectives, self.reference_point, reference, extended=True)
+            return metrics_of(
+                points, self.objectives, self.reference_point, reference, extended=True
+            )
         same = reference and self.is_known and {"kind": reference.kind, "source": reference.source}
         if result.reference != same or not stored.keys() >= set(_EPSILONS):
-            found = scores(points, self.objectives, None, reference, extended=True)
+            found = metrics_of(points, self.objectives, None, reference, extended=True)
         else:
             found = {name: stored[name] for name in _EPSILONS} | utilities(points, reference)
         return found | {name: stored.get(name) for name in _VOLUMES}
@@ -136,7 +138,7 @@ class Scorer:
         if (key := points.tobytes()) not in self._of_points:
             few = len(self.objectives) <= volumes.MAX_CONVEX_OBJECTIVES
             origin = self.reference_point if few else None
-            found = scores(points, self.objectives, origin, self.reference, extended=True)
+            found = metrics_of(points, self.objectives, origin, self.reference, extended=True)
             self._of_points[key] = found
         return self._of_points[key]
 

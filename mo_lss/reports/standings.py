@@ -37,9 +37,9 @@ from mo_lss.reports.problems import (
     problems_of,
 )
 from mo_lss.reports.scorer import NORMALISED, SCORES, Scorer, achieved
+from mo_lss.results.metrics import beats
 from mo_lss.results.records import all_points, maximised
 from mo_lss.results.result import Result
-from mo_lss.results.scoring import beats
 from mo_lss.solver.references import Reference
 from mo_lss.statistics.aggregates import lead
 

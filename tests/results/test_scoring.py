@@ -7,9 +7,10 @@ import pytest
 
 from mo_lss.errors import InputError
 from mo_lss.policies.storage import Absent
+from mo_lss.results.metrics import metrics_of
 from mo_lss.results.references import read_reference
 from mo_lss.results.result import Point, Result
-from mo_lss.results.scoring import scored, scores
+from mo_lss.results.scoring import scored
 from mo_lss.solver.references import Reference
 from mo_lss.targets.resolving import resolve
 from mo_lss_envs.model import Objective
@@ -40,7 +41,7 @@ def result_of(name, corners, **changes):
 
 
 def test_scores_worked_by_hand():
-    found = scores(np.array([[1, -1], [3, -3]]), GAIN_AND_COST, (0, 4), given([2, 0]))
+    found = metrics_of(np.array([[1, -1], [3, -3]]), GAIN_AND_COST, (0, 4), given([2, 0]))
     assert found == pytest.approx(
         {"hypervolume": 5, "convex_hypervolume": 7, "epsilon": math.inf}
         | {"convex_epsilon": math.inf, "epsilon_1": 2, "convex_epsilon_1": 2}
@@ -50,7 +51,7 @@ def test_scores_worked_by_hand():
 
 @pytest.mark.parametrize("points", [[], [[5, -math.inf]]])
 def test_nothing_certified_scores_worst(points):
-    found = scores(np.array(points), GAIN_AND_COST, (0, 4), given([2, -1]), extended=True)
+    found = metrics_of(np.array(points), GAIN_AND_COST, (0, 4), given([2, -1]), extended=True)
     assert found["hypervolume"] == found["convex_hypervolume"] == 0
     assert found["epsilon"] == found["convex_epsilon_1"] == found["igd"] == math.inf
     assert found["expected_utility"] is None
@@ -65,7 +66,7 @@ def test_scores_equal_those_of_morl_baselines_and_pymoo(d):
     rng, origin = np.random.default_rng(d), np.full(d, -3.0)
     points, front = -rng.dirichlet(np.ones(d), (2, 20)) * [[[2.0]], [[1.5]]]
     objectives = [Objective(str(k)) for k in range(d)]
-    found = scores(points, objectives, origin, given(*front), extended=True)
+    found = metrics_of(points, objectives, origin, given(*front), extended=True)
     weights = equally_spaced_weights(d, 50)
     expected = {
         "hypervolume": theirs.hypervolume(origin, points),
@@ -117,7 +118,7 @@ def test_a_mixture_does_not_beat_a_concave_front():
 
 
 def test_mixed_signs_give_the_additive_epsilon():
-    found = scores(np.array([[-1, 0], [3, -4]]), GAIN_AND_COST, None, given([2, -1]))
+    found = metrics_of(np.array([[-1, 0], [3, -4]]), GAIN_AND_COST, None, given([2, -1]))
     assert found["epsilon"] is found["convex_epsilon"] is found["hypervolume"] is None
     assert (found["additive_epsilon"], found["convex_additive_epsilon"]) == pytest.approx((3, 1))
 
