@@ -15,6 +15,11 @@ from mo_lss_envs.model import Objective, signs
 _ROUNDING = 0.005
 #: Beating the true front by this share of its extent is more than noise.
 _FAR = 0.1
+#: What a repair costs for each column that it moves, where a change of sign costs 1. A column that
+#: was matched by its position is likelier swapped than negated; one that has a name is not.
+_MOVING_GUESSED = 0.4
+_MOVING_NAMED = 100
+_IMPOSSIBLE = 1e9
 
 
 class Repair(NamedTuple):
@@ -48,10 +53,10 @@ def _repair(front: Front, objectives: Sequence[Objective]) -> Repair | None:
             for sign in (1, -1)
         ]
     )
-    moved = 1 - np.eye(len(objectives))
-    cost = np.where(fits.any(axis=0), ~fits[0] + moved * (0.4 if front.guessed else 100), 1e9)
+    moving = (1 - np.eye(len(objectives))) * (_MOVING_GUESSED if front.guessed else _MOVING_NAMED)
+    cost = np.where(fits.any(axis=0), ~fits[0] + moving, _IMPOSSIBLE)
     rows, order = linear_sum_assignment(cost)
-    if cost[rows, order].max() == 1e9:
+    if cost[rows, order].max() == _IMPOSSIBLE:
         return None
     negated = [o.name for k, o in enumerate(objectives) if not fits[0, k, order[k]]]
     return Repair(order.tolist(), negated)
@@ -62,15 +67,17 @@ def out_of_bounds(
 ) -> Fault | None:
     """The first value that no policy can have. `values` are the front's, with signs as asked."""
     inside = [_inside(column, o) for column, o in zip(values.T, objectives, strict=True)]
-    for row, k in np.argwhere(~np.transpose(inside)):
-        objective = objectives[k]
-        message = (
-            f"{front.origin}, {front.places[row]}: {objective.name} cannot be {values[row, k]:g}, "
-            f"as on {target} it lies from {objective.total[0]:g} to {objective.total[1]:g} and is "
-            f"{objective.direction}imised"
-        )
-        return Fault(message, _repair(front, objectives))
-    return None
+    outside = np.argwhere(~np.transpose(inside))
+    if len(outside) == 0:
+        return None
+    row, k = outside[0]
+    objective = objectives[k]
+    message = (
+        f"{front.origin}, {front.places[row]}: {objective.name} cannot be {values[row, k]:g}, "
+        f"as on {target} it lies from {objective.total[0]:g} to {objective.total[1]:g} and is "
+        f"{objective.direction}imised"
+    )
+    return Fault(message, _repair(front, objectives))
 
 
 def _orders(count: int) -> list[list[int]]:

@@ -30,6 +30,17 @@ _UNREAD = {
 }
 
 
+def is_result(content: object) -> bool:
+    """Whether parsed JSON is one of mo-lss's own result files."""
+    return isinstance(content, dict) and type(content.get("format")) is int
+
+
+def with_origin(origin: object, error: InputError) -> InputError:
+    """The error, after the name of its source: `runs.csv, line 7: …` or `runs.csv: …`."""
+    names_a_place = re.match(r"line |row |returns\[", str(error))
+    return InputError(f"{origin}{',' if names_a_place else ':'} {error}")
+
+
 @dataclass(frozen=True)
 class Stored:
     """A file and its content: text, an array, arrays by name, or parsed JSON."""
@@ -40,7 +51,7 @@ class Stored:
     @property
     def is_result(self) -> bool:
         """Whether it is one of mo-lss's own result files."""
-        return isinstance(self.content, dict) and type(self.content.get("format")) is int
+        return is_result(self.content)
 
 
 def _array(data: bytes) -> np.ndarray:

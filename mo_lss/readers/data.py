@@ -47,12 +47,15 @@ def _sheet(header: Iterable[Any] | None, rows: Any) -> Sheet:
         raise InputError("there are no points")
     if len(rows) > MAX_ROWS:
         raise InputError(f"more than {MAX_ROWS:,} points, the limit")
-    names, found = None if header is None else list(map(_text, header)), list[Row]()
+    names = None if header is None else list(map(_text, header))
+    width = None if names is None else len(names)
+    found = []
     for number, row in enumerate(sorted(rows) if isinstance(rows, Set) else rows, 1):
         count = len(row) if _is_list(row) else 1
         if count > MAX_COLUMNS:
             raise InputError(f"row {number}: more than {MAX_COLUMNS:,} columns, the limit")
-        width = len(names) if names is not None else len(found[0].cells) if found else count
+        if width is None:
+            width = count
         if count != width or count == 0:
             raise InputError(f"row {number}: there are {count} values instead of {width or 'some'}")
         found.append(Row(number, list(map(_text, row if _is_list(row) else [row]))))

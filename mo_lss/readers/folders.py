@@ -78,7 +78,9 @@ def _last_versions(files: list[Path], folder: Path) -> list[Listed]:
     """The last version of each table among W&B's artifacts: of the fronts, if some are named so."""
     series: defaultdict[tuple[Path, str, str], dict[int, Path]] = defaultdict(dict)
     for path in files:
-        for parent in path.relative_to(folder).parents if path.name.endswith(".table.json") else ():
+        if not path.name.endswith(".table.json"):
+            continue
+        for parent in path.relative_to(folder).parents:
             if found := _ARTIFACT.fullmatch(parent.name):
                 series[parent.parent, found[1], path.name][int(found[2])] = path
                 break

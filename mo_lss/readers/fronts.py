@@ -18,7 +18,7 @@ import numpy as np
 
 from mo_lss.errors import InputError
 from mo_lss.readers.columns import chosen, corners, matched
-from mo_lss.readers.contents import MAX_RUNS, Stored, load
+from mo_lss.readers.contents import MAX_RUNS, Stored, load, with_origin
 from mo_lss.readers.data import parts, sheet_of
 from mo_lss.readers.folders import Listed, front_files, label_of
 from mo_lss.readers.layout import Sheet, read_sheet, words
@@ -154,24 +154,33 @@ def _moments(
             yield dataclasses.replace(origin, step=step), steps[step]
 
 
+def _values(sheet: Sheet, columns: Sequence[int], how: _Reading) -> np.ndarray:
+    """The numbers in the objectives' columns: shape (rows, objectives)."""
+    cells = []
+    for row in sheet.rows:
+        place = sheet.place(row)
+        for name, column in zip(how.names, columns, strict=True):
+            if not is_number(cell := row.cell(column)):
+                fault = f"is {cell[:40]!r}, not a finite number" if cell else "is missing"
+                raise InputError(f"{place}: {name} {fault}: correct it or delete it")
+            cells.append((place, cell))
+    decimal = how.decimal if sheet.delimiter else "."
+    return np.reshape(numbers(cells, decimal, sheet.delimiter), (-1, len(columns))) + 0.0
+
+
 def _of_sheet(sheet: Sheet, how: _Reading, origin: Origin) -> Iterator[Front]:
     names, notes = how.names, list(origin.notes)
     by = [] if how.runs_by in (None, "none", "blank") else chosen(sheet, [str(how.runs_by)])
-    found, guessed = chosen(sheet, how.columns) if how.columns else corners(sheet, names), False
-    if found and not how.columns:
+    guessed = False
+    if how.columns:
+        found = chosen(sheet, how.columns)
+    elif ours := corners(sheet, names):
+        found = ours
         notes.append(f"read from the columns {', '.join(map(sheet.title, found))}")
-    if not found:
+    else:
         labels = _headed(sheet, (*_RUNS, *_METHODS), ())
         found, guessed = matched(sheet, names, [*by, *labels])
-    for row in sheet.rows:
-        for name, column in zip(names, found, strict=True):
-            if not is_number(cell := row.cell(column)):
-                fault = f"is {cell[:40]!r}, not a finite number" if cell else "is missing"
-                raise InputError(f"{sheet.place(row)}: {name} {fault}: correct it or delete it")
-    places = [sheet.place(row) for row in sheet.rows]
-    cells = [(at, row.cells[k]) for at, row in zip(places, sheet.rows, strict=True) for k in found]
-    decimal = how.decimal if sheet.delimiter else "."
-    values = np.reshape(numbers(cells, decimal, sheet.delimiter), (-1, len(names))) + 0.0
+    values, places = _values(sheet, found, how), [sheet.place(row) for row in sheet.rows]
     titles = list(map(sheet.title, found))
     if guessed:
         pairs = ", ".join(f"{t[:30]!r} as {name}" for t, name in zip(titles, names, strict=True))
@@ -179,8 +188,8 @@ def _of_sheet(sheet: Sheet, how: _Reading, origin: Origin) -> Iterator[Front]:
     if how.runs_by is None:
         by = _headed(sheet, (*_METHODS, *_RUNS, *_SEEDS), found)
     moments = _headed(sheet, _MOMENTS, [*found, *by])
-    for k in () if how.checkpoints else moments:
-        if len({row.cell(k) for row in sheet.rows}) > 1:
+    for k in moments:
+        if not how.checkpoints and len({row.cell(k) for row in sheet.rows}) > 1:
             notes.append(f"the column {sheet.title(k)!r} varies, yet its rows were taken together")
     starts = {None: sheet.sets, "blank": sheet.gaps}.get(how.runs_by, ())
     spaced = how.runs_by is None and not (by or starts) and bool(sheet.gaps)
@@ -212,8 +221,7 @@ def _of_content(content: Any, how: _Reading, origin: Origin) -> Iterator[Front]:
             sheet = sheet_of(content, len(how.names))
         yield from _of_sheet(sheet, how, origin)
     except InputError as error:
-        mark = "," if re.match("(line|row) ", str(error)) else ":"
-        raise InputError(f"{origin}{mark} {error}") from None
+        raise with_origin(origin, error) from None
 
 
 def _of_source(source: Any, how: _Reading) -> Iterator[Front]:

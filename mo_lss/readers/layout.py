@@ -6,7 +6,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from mo_lss.errors import InputError
@@ -79,6 +79,7 @@ def counts_rows(rows: Sequence[Row], column: int) -> bool:
 
 def split_rows(lines: Sequence[str], delimiter: str, first: int = 1) -> list[Row]:
     """The rows that hold something, in lines that are numbered from `first`."""
+    # A spreadsheet's errors, such as #DIV/0! and #N/A, begin no comment, and nor does #1.
     comments = [bool(re.match(r"\s*#(?![A-Z/0]+[!?]|N/A|\d)", line)) for line in lines]
     # A comment may be the header, as from numpy.savetxt, but its quotes open no cell.
     texts = [
@@ -116,7 +117,7 @@ def split_rows(lines: Sequence[str], delimiter: str, first: int = 1) -> list[Row
 def _delimiter(lines: Sequence[str], needed: int, decimal: str | None) -> str:
     """The one that leaves the most digits in cells that are numbers."""
     filled = (line for line in lines if line.strip(' \t,;|"'))
-    sample = [line[:20_000] for line, _ in zip(filled, range(MAX_PREAMBLE + 50), strict=False)]
+    sample = [line[:20_000] for line in islice(filled, MAX_PREAMBLE + 50)]
 
     def merit(delimiter: str) -> tuple[int, int]:
         try:
@@ -167,8 +168,10 @@ def _header_among(
         wider = wider and (row.cells[0] == "" or _mentions(row, names) > 0)
         if count == width or one_short or wider:
             fitting.append(row)
+        if count >= width:
+            continue
         # A header that was typed apart, as for numpy.savetxt, may have another delimiter.
-        for mark in _DELIMITERS if count < width else ():
+        for mark in _DELIMITERS:
             cells = [cell.strip() for cell in " ".join(row.cells).split(mark) if cell.strip()]
             other = row._replace(cells=cells)
             if len(cells) == width and _mentions(other, names) >= len(names):
@@ -179,6 +182,11 @@ def _header_among(
 def _header_and_body(
     rows: list[Row], names: Sequence[str], delimiter: str
 ) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows of data. Titles and remarks may come first.
+
+    The data starts at the first full row, which has a value for each name. The header is the
+    nearest row above that has all the names, or else one that fits the data's width.
+    """
     wanted, head = set(map(words, names)), rows[:MAX_PREAMBLE]
 
     def after(index: int) -> list[Row]:

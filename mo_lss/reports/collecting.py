@@ -11,9 +11,10 @@ from typing import Any, TypeAlias
 from mo_lss.errors import InputError, ResultFileError
 from mo_lss.files import PathLike
 from mo_lss.policies.saved.folders import INDEX, MAX_INDEX_BYTES, MAX_INDEX_DEPTH
+from mo_lss.reports.checkpoints import steps_of
 from mo_lss.reports.methods import canonical, settings, training_seed
 from mo_lss.reports.problems import is_solved, objectives_text, spec_of
-from mo_lss.results.reading import load
+from mo_lss.results.reading import NoResult, load
 from mo_lss.results.result import Result
 from mo_lss_envs.text import read_json
 
@@ -57,14 +58,17 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _loaded(path: PathLike) -> Result:
+    """A damaged result keeps its own error. Any other file may be a front to import."""
     try:
         return load(path)
-    except ResultFileError as error:
+    except NoResult:
+        pass
+    except ResultFileError:
         if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113 (see `_each`)
             raise
         with Path(path).open("rb") as file:
             looks_like_ours = b'"format"' in file.read(4096).replace(b"\0", b"")
-        if looks_like_ours and "not a mo-lss result" not in str(error):
+        if looks_like_ours:
             raise
     raise ResultFileError(f"{path} is not a mo-lss result file. {_IMPORT_IT.format(path)}")
 
@@ -85,7 +89,7 @@ def _each(given: Any) -> Iterator[tuple[object, Result]]:
         for item in list(given):
             yield from _each(item)
     else:
-        hint = "; mo_lss.import_front makes a result of a front" * hasattr(given, "shape")
+        hint = "; mo_lss.import_front makes a result of a front" if hasattr(given, "shape") else ""
         raise InputError(f"results, files or folders are needed, not {type(given).__name__}{hint}")
 
 
@@ -110,7 +114,7 @@ def _fingerprint(origin: object, result: Result) -> tuple[object, ...]:
     how = method["name"], method.get("seed"), result.guarantee, canonical(settings(result))
     boxes = tuple((point.label, point.pessimistic, point.optimistic) for point in result.points)
     problem = spec_of(result).key, objectives_text(result), canonical(result.reference_point)
-    return problem, how, repr(which), result.cost.get("training_steps"), boxes
+    return problem, how, repr(which), steps_of(result), boxes
 
 
 def collect(given: Results) -> list[Result]:

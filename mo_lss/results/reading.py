@@ -39,7 +39,12 @@ _NULL = type(None)
 _NEEDED = object()
 
 
+class NoResult(ResultFileError):
+    """A file holds JSON, but of something else."""
+
+
 def _get(record: Any, key: str, kinds: Any, default: Any = _NEEDED) -> Any:
+    """A field of a JSON object, which must have one of these types and, if a number, be finite."""
     if not isinstance(record, dict):
         raise InputError(f"an object with {key!r} was expected, not {str(record)[:40]}")
     value = record.get(key, default)
@@ -58,7 +63,8 @@ def _vector(record: Any, key: str, nulls: Sequence[float | None]) -> Vector:
         raise InputError(f"{key!r} has {len(values)} values instead of {len(nulls)}")
     vector = []
     for x, null in zip(values, nulls, strict=True):
-        if (type(x) in _NUMBER and math.isfinite(x)) or (x in ("inf", "-inf") and key in CORNERS):
+        is_infinite_corner = key in CORNERS and x in ("inf", "-inf")
+        if is_infinite_corner or (type(x) in _NUMBER and math.isfinite(x)):
             vector.append(float(x))
         elif x is None and null is not None:
             vector.append(null)
@@ -232,7 +238,7 @@ def from_document(document: Any, path: PathLike, goals: Sequence[Goal] = ()) -> 
     """The result in the parsed JSON of the file at `path`."""
     version = document.get("format") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
-        raise ResultFileError(f"{path} is not a mo-lss result file: it has no format number")
+        raise NoResult(f"{path} is not a mo-lss result file: it has no format number")
     if version > FORMAT:
         raise ResultFileError(
             f"{path} has format {version}, newer than this mo-lss reads ({FORMAT}): upgrade mo-lss"

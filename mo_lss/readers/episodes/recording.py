@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,17 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mo_lss.errors import InputError
-from mo_lss.readers.contents import arrays_or_text
+from mo_lss.readers.contents import arrays_or_text, with_origin
 from mo_lss.readers.episodes.delimited import Delimited
 from mo_lss.readers.episodes.roles import roles_of
 from mo_lss.readers.episodes.structured import of_data, of_json
-from mo_lss.readers.episodes.tables import MAX_BYTES, Table, no_number
+from mo_lss.readers.episodes.tables import MAX_BYTES, Place, Table, no_number
 
-Place = Callable[[int], str]
 #: Sums of the squares of larger numbers would overflow.
 _LARGEST = 1e100
+#: A larger count of steps is a slip, such as a negative one that has wrapped around.
+_MOST_STEPS = 2**40
 #: JSON, perhaps below a few comments or a fence of Markdown's, which are then named as faults.
 _JSON = re.compile(r'(\s*+(#|//|```).*\n){0,5}\s*+(\{\s*["}]|\[\s*[\[{])')
+#: A whole number, perhaps with marks for thousands or with decimals that are all 0.
 _WHOLE = re.compile(r"(-?[0-9]{1,3}(?:[,. '\u00a0\u202f][0-9]{3})+|-?[0-9]{1,40})(?:[.,]0*)?")
 
 
@@ -160,7 +162,7 @@ def _recording(table: Table, names: Sequence[str], origin: str) -> Recording:
         _whole_numbers(cells[found[0]], header[found[0]], place) if found else None
         for found in (roles.seed, roles.steps)
     )
-    if steps is not None and steps.max() >= 2**40:
+    if steps is not None and steps.max() >= _MOST_STEPS:
         raise InputError(f"{place(int(steps.argmax()))}: no episode has that many steps")
     notes = []
     if roles.unused:
@@ -196,5 +198,4 @@ def read_episodes(source: Any, names: Sequence[str]) -> Recording:
             table = Delimited(content, names)
         return _recording(table, names, origin)
     except InputError as error:
-        mark = "," if re.match(r"line |row |returns\[", str(error)) else ":"
-        raise InputError(f"{origin}{mark} {error}") from None
+        raise with_origin(origin, error) from None

@@ -46,12 +46,11 @@ def _key(name: str) -> str:
     return "".join(words(name))
 
 
-def _one(header: Sequence[str], spellings: Sequence[str], taken: Sequence[int] = ()) -> list[int]:
+def _one(header: Sequence[str], spellings: Sequence[str]) -> list[int]:
     """The column with the first of these names that any has."""
-    free = [k for k in range(len(header)) if k not in taken]
     for name in spellings:
-        found = [k for k in free if header[k] == name]
-        found = found or [k for k in free if _key(header[k]) == _key(name)]
+        found = [k for k, title in enumerate(header) if title == name]
+        found = found or [k for k, title in enumerate(header) if _key(title) == _key(name)]
         if len(found) > 1:
             raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both called {name!r}")
         if found:
@@ -93,15 +92,17 @@ def roles_of(header: Sequence[str], names: Sequence[str]) -> Roles:
             f"no column is called {missing!r}, only {', '.join(header)[:200]}: rename one, or "
             f"give the columns' names as --objectives"
         )
+    # An objective may be called `steps` or `weight`, so the returns' headings are blanked out.
     rest = ["\0" if k in returns else title for k, title in enumerate(header)]
-    vectors = [_vector(rest, stems, names) for stems in (("undiscounted",), _WEIGHTS)]
+    undiscounted = _vector(rest, ["undiscounted"], names)
+    weights = _vector(rest, _WEIGHTS, names)
     policy, seed, steps = (_one(rest, spellings) for spellings in (_POLICY, _SEED, _STEPS))
     fixed = [k for k, title in enumerate(rest) if _key(title) in _FIXED]
-    used = {*returns, *vectors[0], *vectors[1], *policy, *seed, *steps, *fixed}
+    used = {*returns, *undiscounted, *weights, *policy, *seed, *steps, *fixed}
     unused = [k for k, title in enumerate(header) if k not in used and _key(title) not in _COUNTERS]
-    if unused and not policy and not vectors[1]:
+    if unused and not policy and not weights:
         raise InputError(
             f"no column is called 'policy', and {header[unused[0]][:40]!r} may tell policies "
             f"apart: rename it, or add that column"
         )
-    return Roles(returns, vectors[0], vectors[1], policy, seed, steps, fixed, unused)
+    return Roles(returns, undiscounted, weights, policy, seed, steps, fixed, unused)

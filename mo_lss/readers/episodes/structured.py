@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mo_lss.errors import InputError
-from mo_lss.readers.episodes.tables import Cells, check_size, no_number
+from mo_lss.readers.contents import is_result
+from mo_lss.readers.episodes.tables import Cells, Place, check_size, no_number
 from mo_lss.readers.layout import MAX_COLUMNS, MAX_PREAMBLE
 
-Place = Callable[[int], str]
 _FORMS = (
     "episodes are a file, a data frame, a dict of columns, or returns of the shape (policies, "
     "episodes, objectives)"
@@ -105,7 +105,7 @@ def of_json(text: str) -> Columns:
         return _of_json_lines(text)
     except (ValueError, RecursionError):
         raise InputError("it is nested too deeply, or a number in it is too long") from None
-    if isinstance(document, dict) and type(document.get("format")) is int:
+    if is_result(document):
         raise InputError("it is a result file of mo-lss, not a table of episodes")
     is_one_line = isinstance(document, dict) and 0 in map(_depth, document.values())
     return _of_records([document]) if is_one_line else of_data(document)

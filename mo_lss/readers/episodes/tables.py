@@ -13,6 +13,9 @@ from mo_lss.errors import InputError
 MAX_ROWS = 2_000_000
 MAX_BYTES = 256 * 2**20
 
+#: From a row to where it is in its source, for messages: `line 7`.
+Place = Callable[[int], str]
+
 
 class Cells(NamedTuple):
     """Some columns of a table.
@@ -20,12 +23,12 @@ class Cells(NamedTuple):
     Attributes:
         numbers: Shape (rows, columns). An entry may be NaN or infinite.
         others: The columns that were not asked for as numbers, as they are written.
-        place: Where a row is, for messages: `line 7`.
+        place: Where each row is.
     """
 
     numbers: NDArray[np.float64]
     others: list[list[Any]]
-    place: Callable[[int], str]
+    place: Place
 
 
 class Table(Protocol):
