@@ -14,9 +14,13 @@ import numpy as np
 
 from mo_lss.fronts.separation import separator
 
-# pymoo takes only positive values. With these for a zero that is easy or hard to match, 0/0 comes
-# out as nearly nothing and x/0 as nearly infinite.
-_EASY, _HARD, _INFINITE = 1e-300, 1e-150, 1e100
+#: pymoo takes only positive values, so a zero is replaced by one of these two. They are far
+#: enough apart that 0/0 comes out as nearly nothing, and x/0 as nearly infinite.
+_EASY = 1e-300
+_HARD = 1e-150
+#: A ratio beyond this came from such a zero.
+_INFINITE = 1e100
+#: About so many reference points are tried before the rest.
 _FIRST_BATCH = 64
 
 
@@ -44,7 +48,9 @@ def multiplicative(points: np.ndarray, reference: np.ndarray) -> float:
 
     indicator = EpsilonMultiplicative(as_costs(reference, _EASY, _HARD))
     value = float(indicator(as_costs(points, _HARD, _EASY)))
-    return math.inf if value > _INFINITE else value if value > 1 / _INFINITE else 1.0
+    if value > _INFINITE:
+        return math.inf
+    return value if value > 1 / _INFINITE else 1.0
 
 
 def additive(points: np.ndarray, reference: np.ndarray) -> float:
@@ -118,7 +124,8 @@ def _least_level(
     separate = separator(points)
     # Most points are then tried only once, against a level that a small sample has raised.
     stride = len(reference) // _FIRST_BATCH
-    for left in (reference[::stride], reference) if d > 2 and stride > 1 else (reference,):
+    batches = [reference[::stride], reference] if d > 2 and stride > 1 else [reference]
+    for left in batches:
         while len(left) and level < math.inf:
             bounds = needed(left, *separate(eased(left, level)))
             left = left[bounds > level + 1e-12 * abs(level)]

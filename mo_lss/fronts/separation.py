@@ -12,6 +12,7 @@ from mo_lss.fronts.hulls import facets, hull_2d
 #: A vector that no mixture matches scores more than that best; any other does not.
 Separator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+#: Vectors times points that are handled at a time, which limits the memory.
 _CELLS = 2**21
 _ROUNDING = 1e-10
 

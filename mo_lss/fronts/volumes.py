@@ -8,14 +8,17 @@ import numpy as np
 
 from mo_lss.fronts.hulls import facets, hull_2d
 
-#: The most objectives for which the convex hypervolume, and the plain one, are computed.
+#: The most objectives for which the convex hypervolume is computed.
 MAX_CONVEX_OBJECTIVES = 3
+#: The most for the plain one.
 MAX_OBJECTIVES = 31
 #: By the number of objectives, the most points whose hypervolume is computed exactly.
 _EXACT_UP_TO = {4: 50_000, 5: 5_000, 6: 1_000, 7: 200, 8: 100, 9: 50, 10: 40}
 _EXACT_OTHERWISE = 12
-#: The directions that an estimate samples, and the most for directions times points.
-_SAMPLES, _SAMPLE_WORK = 2**18, 2**32
+#: The directions that an estimate samples.
+_SAMPLES = 2**18
+#: It samples fewer if directions times points would pass this.
+_SAMPLE_WORK = 2**32
 
 
 def most_exact(objectives: int) -> int:
@@ -54,9 +57,8 @@ def hypervolume_bound(points: np.ndarray, origin: np.ndarray, *, upper: bool) ->
         return hypervolume(points, origin)
     boxes = (points - origin).prod(axis=1)
     if upper:  # no union is larger than its parts together, or than the box around it
-        return float(
-            min(boxes.sum(), (points.max(axis=0, initial=-np.inf) - origin).clip(0).prod())
-        )
+        around = (points.max(axis=0, initial=-np.inf) - origin).clip(0).prod()
+        return float(min(boxes.sum(), around))
     largest = points[np.argsort(-boxes)[: most_exact(len(origin))]]
     return hypervolume(largest, origin) or float(boxes.max(initial=0.0))
 
@@ -68,8 +70,10 @@ def convex_hypervolume(points: np.ndarray, origin: np.ndarray) -> float | None:
     if len(points) == 0 or (points.max(axis=0) <= origin).any():
         return 0.0
     sides = points.max(axis=0) - origin
+    if len(origin) == 1:
+        return float(sides[0])
     unit = (points - origin) / sides
-    share = 1.0 if len(origin) == 1 else _area(unit) if len(origin) == 2 else _volume(unit)
+    share = _area(unit) if len(origin) == 2 else _volume(unit)
     return float(share * sides.prod())
 
 

@@ -34,7 +34,11 @@ class Span(NamedTuple):
 
 
 class Aggregate:
-    """A figure over seeds and targets, of any two parts of the rows' scores."""
+    """A figure over seeds and targets, such as an interquartile mean.
+
+    A part is which value of a score is taken, as in `Row.values`. A span's low end takes the
+    method's worse part and any rival's better one, and its high end the reverse.
+    """
 
     def __init__(self, rows: Sequence[Row], figure: Callable[[str, str], np.ndarray]) -> None:
         """`figure` takes the method's part and a rival's, and gives its value and interval."""
@@ -108,7 +112,7 @@ class Grid:
         return np.unique(np.r_[0.0, steps[steps < end], end])
 
     def profile(self, method: Method, levels: np.ndarray) -> np.ndarray:
-        """Rows of shares above each level: pessimistic, optimistic, and the bootstrap band."""
+        """The shares above each level: by floors, by ceilings, and the bootstrap band's ends."""
         ends = self._ends(method)
         low, high = (aggregates.performance_profile(x, levels, CONFIDENCE) for x in ends)
         return np.array([low[0], high[0], low[1], high[2]])

@@ -20,8 +20,8 @@ from mo_lss.results.text import spreadsheet_text
 
 Record = dict[str, object]
 
-#: Columns that came later go last, so that every older one keeps its position.
-_LATER = ("normalised_hypervolume", "sparsity")
+#: Scripts may read a column by its position, so the order is fixed. These scores follow the ranks.
+_AFTER_RANKS = ("normalised_hypervolume", "sparsity")
 _WITH_OPTIMISTIC = ("hypervolume", "normalised_hypervolume", "expected_utility")
 _ESTIMATED = (
     *_WITH_OPTIMISTIC,
@@ -31,9 +31,12 @@ _ESTIMATED = (
     "maximum_utility_loss",
     "epsilon",
 )
-_NEWEST = ("estimate", "low", "high", "estimate_ci95")
-_ALWAYS = ("target", "method", "reference_point", "clip", "clipped", "clipped_bound")
-_COMPANIONS = ("", "_ci95", "_optimistic", "_best", "_worst", "_confidence")
+#: The suffixes of a score's estimate and certified ends. These columns go last.
+_ESTIMATE_SUFFIXES = ("estimate", "low", "high", "estimate_ci95")
+#: What a score cannot be read without, so that no choice of columns leaves it out.
+_CONDITIONS = ("reference_point", "clip", "clipped", "clipped_bound")
+#: The suffixes of the other columns that come with a chosen one.
+_SUFFIXES = ("", "_ci95", "_optimistic", "_best", "_worst", "_confidence")
 
 
 def _written(lines: Iterable[Iterable[object]]) -> str:
@@ -72,7 +75,7 @@ def _record(
         "alpha": alpha_of(row),
         "seeds": len(row.seeds),
         "rank": rank and rank.place,
-        **_scores(row, (name for name in SCORES if name not in (*_LATER, *WITHOUT_CORNERS))),
+        **_scores(row, (name for name in SCORES if name not in (*_AFTER_RANKS, *WITHOUT_CORNERS))),
         "mean_rank": overall and overall.rank,
         "mean_rank_convex_epsilon_1": overall and overall.epsilon_rank,
         "horizon": sample.target["horizon"],
@@ -88,7 +91,7 @@ def _record(
         "rank_best": rank and rank.best,
         "rank_worst": rank and rank.worst,
         "rank_confidence": rank and sure,
-        **_scores(row, _LATER),
+        **_scores(row, _AFTER_RANKS),
         **{f"{name}_optimistic": row.optimistic(name) for name in _WITH_OPTIMISTIC},
         "iqm": iqm and iqm.low,
         "iqm_optimistic": iqm and iqm.high,
@@ -107,11 +110,11 @@ def flat_records(boards: Sequence[Board], chosen: Sequence[str] | None) -> list[
     shared = grid(boards)
     iqms = shared.means if shared else {}
     records = []
-    estimated = (
-        [x for x in chosen if x in SCORES and (SCORES[x].better or x in _ESTIMATED)]
-        if chosen
-        else _ESTIMATED
-    )
+    estimated = [
+        name
+        for name in chosen or _ESTIMATED
+        if name in _ESTIMATED or (name in SCORES and SCORES[name].better)
+    ]
     for board in boards:
         sure = confidence(board.evidence()) if len(board.field) > 1 else 1.0
         notes = " ".join(warnings_of(board))
@@ -122,9 +125,9 @@ def flat_records(boards: Sequence[Board], chosen: Sequence[str] | None) -> list[
             )
     names = list(records[0])
     if chosen:
-        older = [x + end for x in chosen for end in _COMPANIONS]
-        newer = [f"{x}_{end}" for x in chosen for end in _NEWEST]
-        wanted = [*_ALWAYS[:2], *older, *_ALWAYS[2:], *newer]
+        first = [x + end for x in chosen for end in _SUFFIXES]
+        last = [f"{x}_{end}" for x in chosen for end in _ESTIMATE_SUFFIXES]
+        wanted = ["target", "method", *first, *_CONDITIONS, *last]
         names = [name for name in dict.fromkeys(wanted) if name in names]
     return [{name: record[name] for name in names} for record in records]
 
@@ -136,12 +139,12 @@ def flat_table(records: Sequence[Record]) -> str:
 
 def plain_table(table: Table) -> str:
     """Any other table. A cell's further numbers get columns of their own."""
-    older: list[list[object]] = []
-    newer: list[list[object]] = []
+    first: list[list[object]] = []
+    last: list[list[object]] = []
     for column, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
         title = f"{column.group} {column.title}" if column.group else column.title
         numbers = [{"": x.value if column.numeric else x.text} | x.numbers() for x in cells]
         for end in dict.fromkeys(end for its in numbers for end in its):
             entries = [f"{title}_{end}" if end else title, *(its.get(end) for its in numbers)]
-            (newer if end in _NEWEST else older).append(entries)
-    return _written(zip(*older, *newer, strict=True))
+            (last if end in _ESTIMATE_SUFFIXES else first).append(entries)
+    return _written(zip(*first, *last, strict=True))

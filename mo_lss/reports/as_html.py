@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import html
 from collections.abc import Sequence
 from itertools import groupby
 
 from mo_lss.reports.as_svg import figure
 from mo_lss.reports.standings import Board
 from mo_lss.reports.tables import Cell, Column, Table, key_of
-from mo_lss.results.text import one_line
+from mo_lss.results.text import NO_MATHS, html_text
 
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#222;background:#fff;margin:2em auto;
@@ -78,13 +77,9 @@ for (const head of heads) head.addEventListener("click", () => {
 """
 
 
-def _text(text: str) -> str:
-    return html.escape(one_line(text))
-
-
 def _heading(column: Column, sortable: bool) -> str:
     marks = ("" if column.numeric else ' class="t"') + (" data-down" if column.better > 0 else "")
-    text = f"<button>{_text(str(column))}</button>" if sortable else _text(str(column))
+    text = f"<button>{html_text(str(column))}</button>" if sortable else html_text(str(column))
     return f'<th scope="col"{marks}>{text}</th>'
 
 
@@ -92,7 +87,7 @@ def _head(columns: Sequence[Column], sortable: bool) -> str:
     rows = ["".join(_heading(column, sortable) for column in columns)]
     if any(column.group for column in columns):
         groups = groupby(column.group for column in columns)
-        cells = (f'<th colspan="{len(list(its))}">{_text(name)}</th>' for name, its in groups)
+        cells = (f'<th colspan="{len(list(its))}">{html_text(name)}</th>' for name, its in groups)
         rows.insert(0, "".join(cells))
     return f"<thead>{''.join(f'<tr>{row}</tr>' for row in rows)}</thead>"
 
@@ -102,8 +97,8 @@ def _cell(cell: Cell, column: Column) -> str:
     if cell.value is not None:
         marks += f' data-v="{cell.value:.10g}"'.replace("inf", "Infinity")
     spread = f" <small>± {cell.spread}</small>" if cell.spread else ""
-    detail = f" <small>({_text(cell.detail)})</small>" if cell.detail else ""
-    text = f"<b>{_text(cell.text)}</b>" if cell.bold else _text(cell.text)
+    detail = f" <small>({html_text(cell.detail)})</small>" if cell.detail else ""
+    text = f"<b>{html_text(cell.text)}</b>" if cell.bold else html_text(cell.text)
     return f"<td{marks}>{text}{spread}{detail}</td>"
 
 
@@ -117,29 +112,26 @@ def _grid(table: Table, *, sortable: bool) -> str:
 
 
 def _paragraphs(texts: Sequence[str]) -> str:
-    return "".join(f"<p>{_text(text)}</p>" for text in texts)
+    return "".join(f"<p>{html_text(text)}</p>" for text in texts)
 
 
 def _section(index: int, table: Table) -> str:
     return (
-        f'<section id="t{index}"><h2>{_text(table.title)}</h2><p>{_text(table.caption)}</p>\n'
+        f'<section id="t{index}"><h2>{html_text(table.title)}</h2><p>{html_text(table.caption)}</p>\n'
         f"{_grid(table, sortable=True)}{_paragraphs(table.notes)}"
         f"{figure(table.subject) if table.subject else ''}</section>\n"
     )
 
 
 def fragment(tables: Sequence[Table]) -> str:
-    """The tables for a notebook, with no script. The classes keep MathJax off a label's $ signs."""
+    """The tables for a notebook, with no script."""
     parts = []
     for table in tables:
-        parts.append(f"<p><b>{_text(table.title)}.</b> {_text(table.caption)}</p>")
+        parts.append(f"<p><b>{html_text(table.title)}.</b> {html_text(table.caption)}</p>")
         parts.append(_grid(table, sortable=False))
         notes = _paragraphs([*table.notes, key_of([table])])
         parts.append(f"<details><summary>Notes</summary>{notes}</details>")
-    return (
-        f'<div class="mo-lss tex2jax_ignore mathjax_ignore"><style>{_NOTEBOOK_STYLE}</style>'
-        f"{''.join(parts)}</div>"
-    )
+    return f'<div class="mo-lss {NO_MATHS}"><style>{_NOTEBOOK_STYLE}</style>{"".join(parts)}</div>'
 
 
 def page(tables: Sequence[Table]) -> str:
@@ -147,7 +139,7 @@ def page(tables: Sequence[Table]) -> str:
     digest = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
-    links = "".join(f'<a href="#t{k}">{_text(t.title)}</a>' for k, t in enumerate(tables))
+    links = "".join(f'<a href="#t{k}">{html_text(t.title)}</a>' for k, t in enumerate(tables))
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
@@ -156,6 +148,6 @@ def page(tables: Sequence[Table]) -> str:
         f"<body><h1>Leaderboard</h1><p>Click a heading to sort. The key is at the end.</p>\n"
         f"{f'<nav>{links}</nav>' if len(tables) > 3 else ''}\n"
         f"{''.join(_section(k, table) for k, table in enumerate(tables))}"
-        f"<footer><p>{_text(key_of(tables))}</p></footer>"
+        f"<footer><p>{html_text(key_of(tables))}</p></footer>"
         f"<script>{_SCRIPT}</script></body></html>\n"
     )

@@ -18,10 +18,14 @@ from mo_lss.reports.digits import SUPERSCRIPTS
 from mo_lss.reports.tables import Cell, Column, Table
 from mo_lss.results.text import one_line
 
-#: What fits on an article's page in \footnotesize: digits across, and lines down.
-_WIDTH, _HEIGHT = 81, 48
-#: What fits in one of two columns: digits across, and letters in three lines of a caption.
-_COLUMN_WIDTH, _COLUMN_CAPTION = 52, 130
+#: The digits that fit across an article's page in \footnotesize.
+_WIDTH = 81
+#: The lines that fit down it.
+_HEIGHT = 48
+#: The digits that fit across one of two columns.
+_COLUMN_WIDTH = 52
+#: The letters in three lines of a caption there.
+_COLUMN_CAPTION = 130
 #: The widths of characters in Computer Modern, as multiples of a digit's. Others take 1.
 _LETTERS = {
     **dict.fromkeys("[].,:;'!il", 0.56),
@@ -31,6 +35,8 @@ _LETTERS = {
 }
 #: A label that takes more lines is cut short.
 _MOST_LINES = 12
+#: The width of \scriptsize type, as a share of \footnotesize.
+_SCRIPT = 0.94
 #: LaTeX can hold back only so many floats.
 _FLOATS = 12
 
@@ -60,10 +66,10 @@ _USUAL = _Layout(r"\footnotesize", 1.0, 4, 26, False)
 _LAYOUTS = (
     _USUAL._replace(label=36, roomy=True),
     _USUAL,
-    _Layout(r"\scriptsize", 0.94, 3, 16, False),
+    _Layout(r"\scriptsize", _SCRIPT, 3, 16, False),
     _Layout(r"\footnotesize", 1.0, 4, 18, True),
-    _Layout(r"\scriptsize", 0.94, 3, 14, True),
-    _Layout(r"\scriptsize", 0.94, 2, 14, True),
+    _Layout(r"\scriptsize", _SCRIPT, 3, 14, True),
+    _Layout(r"\scriptsize", _SCRIPT, 2, 14, True),
 )
 
 _SMALL_GREEK = "αβγδζηθικλμνξπρστυφχψω"
@@ -151,7 +157,8 @@ def _words(text: str, letters: int, side: str, anchor: str = "t") -> _Box:
     spaced = one_line(text).replace("-", "-\t")
     wrapper = textwrap.TextWrapper(letters + 1, expand_tabs=False, replace_whitespace=False)
     lines = [line.replace("\t", "") for line in wrapper.wrap(spaced)]
-    lines[_MOST_LINES:] = ["..."] * (len(lines) > _MOST_LINES)
+    if len(lines) > _MOST_LINES:
+        lines = [*lines[:_MOST_LINES], "..."]
     return _stacked(list(map(_escaped, lines)), max(map(_width, lines), default=0), side, anchor)
 
 
@@ -166,10 +173,11 @@ def _cell(cell: Cell, side: str, layout: _Layout) -> _Box:
     first = rf"{{\boldmath {_number(main)}}}" if cell.bold else _number(main)
     small = [f"±{cell.spread}"] if below else []
     if cell.detail:
-        letters = layout.label if layout.roomy else 9 if layout.split else 18
+        narrow = 9 if layout.split else 18
+        letters = layout.label if layout.roomy else narrow
         small += textwrap.wrap(re.sub("(?<=[≤≥]) ", "", f"({cell.detail})"), letters)
     lines = [first, *(rf"\scriptsize {_escaped(line.replace('-', '−'))}" for line in small)]
-    widths = [0.94 / layout.scale * _width(line) for line in small]
+    widths = [_SCRIPT / layout.scale * _width(line) for line in small]
     return _stacked(lines, max([_number_width(main) * (1.16 if cell.bold else 1), *widths]), side)
 
 
@@ -313,7 +321,8 @@ def latex(tables: Sequence[Table], label: str | None = None) -> str:
     for table in tables:
         slug = re.sub("[^a-z0-9]+", "-", table.name.lower()).strip("-") or "target"
         uses[slug] += 1
-        slug += f":{uses[slug]}" * (uses[slug] > 1)
+        if uses[slug] > 1:
+            slug += f":{uses[slug]}"
         own = label if label and len(tables) == 1 else f"{label or 'tab'}:{slug}"
         key = [sentence for sentence in table.key if sentence not in explained]
         explained.update(key)

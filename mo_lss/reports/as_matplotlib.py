@@ -39,8 +39,10 @@ _VECTOR_POINTS = 5000
 _GREY = "#777777"
 #: The width of a legend's sample and the gaps around it, in letters.
 _SWATCH = 6
-#: Marks get fainter if there are more than this, and boxes if they cover a panel more often.
-_CROWD, _COVER = 60, 1.5
+#: Marks get fainter if there are more than this.
+_CROWD = 60
+#: So do boxes whose areas add up to more than this many panels.
+_COVER = 1.5
 #: Figures narrower than this many inches are for one column of a paper.
 NARROW = 4.5
 
@@ -147,7 +149,7 @@ def _draw_scales(axes: Axes, panel: Panel, inches: float) -> None:
     axes.grid(False)
 
 
-def draw_panel(axes: Axes, scene: Scene, panel: Panel) -> None:
+def _draw_panel(axes: Axes, scene: Scene, panel: Panel) -> None:
     """Draw one panel of a scene."""
     dots = [m for p in scene.panels for m in p.marks if m.kind in ("dot", "thread")]
     dense = sum(len(mark.data) for mark in dots) > _VECTOR_POINTS
@@ -195,10 +197,10 @@ def _entries(scene: Scene) -> list[Entry]:
     """The methods, the reference front, and then the kinds of marks in grey."""
     marks = [mark for panel in scene.panels for mark in panel.marks]
     named = {k: series.label for k, series in enumerate(scene.series)}
+    if scene.reference:
+        named[REFERENCE] = scene.reference
     entries = []
-    for series, label in (
-        named | {REFERENCE: scene.reference} if scene.reference else named
-    ).items():
+    for series, label in named.items():
         own = {mark.kind for mark in marks if mark.series == series}
         kinds = own & {"hull", "median", "profile", "curve", "level", "thread", "dot"}
         entries.append((_swatch(scene, sorted(kinds), series), label))
@@ -232,7 +234,7 @@ def _colour_bar(figure: Any, axes: list[Axes], scene: Scene) -> None:
 
 def draw_into(axes: Axes, scene: Scene, title: str) -> None:
     """Draw a scene of one panel in the user's axes, with its legend."""
-    draw_panel(axes, scene, scene.panels[0])
+    _draw_panel(axes, scene, scene.panels[0])
     _colour_bar(axes.figure, [axes], scene)
     entries = [(swatch, _wrapped(label, 44)) for swatch, label in _entries(scene)]
     _legend(axes, entries, fontsize="x-small", framealpha=0.7)
@@ -249,7 +251,9 @@ def _usual_size(scene: Scene, rows: int, columns: int) -> tuple[float, float]:
     if first.title:
         return max(6.0, 2.5 * columns), 2.4 * rows
     width = max(6.0, 1.7 * columns + 0.6)
-    return width, 0.9 * width if rows > 1 else 4.0 if first.labels[1] else 2.2
+    if rows > 1:
+        return width, 0.9 * width
+    return width, 4.0 if first.labels[1] else 2.2  # one objective has no y axis
 
 
 def _rows_of(entries: list[Entry], letters: float) -> list[list[Entry]]:
@@ -291,7 +295,7 @@ def new_figure(scene: Scene, title: str, size: tuple[float, float] | None, font:
     places = {panel.place for panel in scene.panels}
     for panel in scene.panels:
         (row, column), axes = panel.place, figure.add_subplot(cells[panel.place])
-        draw_panel(axes, scene, panel)
+        _draw_panel(axes, scene, panel)
         if len(places) > 1 and not panel.scales:
             axes.locator_params("x", nbins=3 if width / columns < 1.8 else 4)
             axes.locator_params("y", nbins=5 if scene.is_curve else 4)

@@ -11,15 +11,20 @@ import numpy as np
 
 from mo_lss.reports.aggregates import Grid
 from mo_lss.reports.composition import PAIRED_OBJECTIVES, Fronts, profiles
-from mo_lss.reports.scenes import COLOURS, KINDS, REFERENCE, Mark, Panel, Scene, colour
+from mo_lss.reports.scenes import ARROWS, COLOURS, KINDS, REFERENCE, Mark, Panel, Scene, colour
 from mo_lss.reports.standings import Board, Row
 from mo_lss.results.text import one_line
 
-#: The most dots, boxes or vertices of a line, and the most threads, of one series in one panel.
-_MARKS, _THREADS = 200, 64
+#: The most dots, boxes or vertices of a line that one series has in one panel.
+_MARKS = 200
+#: The most policies of one series in parallel coordinates.
+_THREADS = 64
 _MOST_OBJECTIVES = 12
-#: Coordinates are whole numbers of half pixels.
-_LEFT, _RIGHT, _TOP, _BOTTOM = 130, 30, 16, 84
+#: The margins around a panel's axes. Coordinates are whole numbers of half pixels.
+_LEFT = 130
+_RIGHT = 30
+_TOP = 16
+_BOTTOM = 84
 
 
 def _text(text: str, width: int | None = None) -> str:
@@ -105,9 +110,11 @@ class _Canvas:
         pixels = _thinned(self.pixels(mark.data), _THREADS if mark.kind == "thread" else _MARKS)
         if shape == "dots":
             steps = "".join(f"M{x} {y}h0" for x, y in pixels)
-            return f'<path class="dot{" small" * (len(pixels) >= 50)}" d="{steps}"/>'
+            look = "dot small" if len(pixels) >= 50 else "dot"
+            return f'<path class="{look}" d="{steps}"/>'
         lines = (" ".join(f"{x} {y}" for x, y in _shortened(line)) for line in pixels)
-        steps = "".join(f"M{line}{'z' * (shape == 'area')}" for line in lines)
+        closing = "z" if shape == "area" else ""
+        steps = "".join(f"M{line}{closing}" for line in lines)
         return f'<path class="{shape} {mark.kind}" d="{steps}"/>'
 
     def svg(self, scene: Scene) -> str:
@@ -115,7 +122,7 @@ class _Canvas:
         for series in dict.fromkeys(mark.series for mark in panel.marks):
             label = scene.reference if series == REFERENCE else scene.series[series].label
             # An open side runs to the edge, which needs no arrowhead.
-            marks = [m for m in panel.marks if m.series == series and m.kind not in "<>v^"]
+            marks = [m for m in panel.marks if m.series == series and m.kind not in ARROWS]
             paths = "".join(map(self.path, marks))
             layers.append(
                 f"<g {_attributes(scene, series)}><title>{_text(label)}</title>{paths}</g>"
@@ -141,7 +148,8 @@ def _figure(scene: Scene, left_out: int) -> str:
         for kind, x in scene.key().items()
         if KINDS[kind].shape != "dots"
     )
-    key += f"<p>{left_out} more methods are not drawn.</p>" * bool(left_out)
+    if left_out:
+        key += f"<p>{left_out} more methods are not drawn.</p>"
     return f"<figure>{panels}<figcaption><ul>{legend}</ul>{key}</figcaption></figure>"
 
 

@@ -16,7 +16,7 @@ from mo_lss.reports.aggregates import Grid
 from mo_lss.reports.methods import Method, by_seed
 from mo_lss.reports.notes import clipped_text
 from mo_lss.reports.problems import objectives_of, spec_of
-from mo_lss.reports.scenes import REFERENCE, Mark, Panel, Scene, Series, limits, visible
+from mo_lss.reports.scenes import REFERENCE, Mark, Panel, Scene, Series, level_text, limits, visible
 from mo_lss.reports.scorer import achieved
 from mo_lss.results.records import CORNERS, all_points, maximised
 from mo_lss.results.result import Result
@@ -132,12 +132,16 @@ class Fronts:
         """`several` says how a method's seeds are shown, with {} for their number."""
         series = []
         for (method, results), seeds in zip(self.methods.items(), self.seeds, strict=True):
-            parts = [method.marked, several.format(len(seeds)) * (len(seeds) > 1)]
-            parts.append("" if any(result.points for result in results) else "no points")
-            parts.append((share := clipped_text(results)) and f"runs clipped: {share}")
-            series.append(Series(", ".join(filter(None, parts)), method.standing))
+            parts = [method.marked]
+            if len(seeds) > 1:
+                parts.append(several.format(len(seeds)))
+            if not any(result.points for result in results):
+                parts.append("no points")
+            if share := clipped_text(results):
+                parts.append(f"runs clipped: {share}")
+            series.append(Series(", ".join(parts), method.standing))
         alphas = {r.alpha for seeds in self.seeds for r in seeds if r.guarantee != "none"}
-        level = f" (α = {alphas.pop():g})" if len(alphas) == 1 else ""
+        level = level_text(alphas)
         name = f"reference front ({self.reference.kind})" if self.reference else ""
         shaded = None if self.shaded_by is None else self.objectives[self.shaded_by]
         return Scene(panels, series, name, level, f"weight of {shaded.name}" if shaded else "")
@@ -220,7 +224,7 @@ class Fronts:
         together = together or len(self.seeds) > _OWN_PANELS
         layers = []
         for series, seeds in enumerate(self.seeds):
-            shift = together * 0.2 * ((series + 0.5) / len(self.seeds) - 0.5)
+            shift = 0.2 * ((series + 0.5) / len(self.seeds) - 0.5) if together else 0.0
             result = _median_seed(seeds)
             corners = [maximised(result, x) for x in CORNERS]
             mean, low, high = (placed(corner, shift) for corner in corners)

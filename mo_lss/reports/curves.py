@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,10 +13,11 @@ import numpy as np
 from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
 from mo_lss.reports.checkpoints import steps_of
+from mo_lss.reports.digits import span
 from mo_lss.reports.evidence import CONFIDENCE, half_width
 from mo_lss.reports.methods import Method, by_method
-from mo_lss.reports.problems import described, spec_of
-from mo_lss.reports.scenes import Mark, Panel, Scene, Series, limits, visible
+from mo_lss.reports.problems import described, point_text, spec_of
+from mo_lss.reports.scenes import Mark, Panel, Scene, Series, level_text, limits, visible
 from mo_lss.reports.variants import by_problem, differences
 from mo_lss.results.result import Result
 from mo_lss.results.scores import scores_of
@@ -24,8 +26,15 @@ from mo_lss.statistics.aggregates import interquartile_mean
 MAX_PANELS = 24
 #: A curve over several seeds is worked out at no more steps than this.
 _MOST_STEPS = 1000
+#: How many markers a curve gets along its full length.
 _MARKERS = 5
 _LABELS = {"igd": "IGD", "epsilon": "ε"}
+#: The field that results must share for a score to be comparable, and its name in a message.
+_MEASURED_BY = {
+    "hypervolume": ("reference_point", "reference points"),
+    **dict.fromkeys(("achieved_utility", "utility_gap"), ("weights", "preferences")),
+    **dict.fromkeys(("igd", "maximum_utility_loss", "epsilon"), ("reference", "reference fronts")),
+}
 
 
 class Training(NamedTuple):
@@ -139,16 +148,9 @@ def _comparable(results: list[Result], score: str) -> list[Result]:
         raise InputError(
             f"no result for {name} has a {score}: choose from {', '.join(sorted(have))}"
         )
-    yardsticks = {
-        "hypervolume": ("reference points", lambda r: r.reference_point),
-        **dict.fromkeys(("achieved_utility", "utility_gap"), ("preferences", lambda r: r.weights)),
-        **dict.fromkeys(
-            ("igd", "maximum_utility_loss", "epsilon"), ("reference fronts", lambda r: r.reference)
-        ),
-    }
-    if score in yardsticks:
-        what, of = yardsticks[score]
-        if any(of(result) != of(scored[0]) for result in scored):
+    if score in _MEASURED_BY:
+        field, what = _MEASURED_BY[score]
+        if any(getattr(result, field) != getattr(scored[0], field) for result in scored):
             raise InputError(f"the results for {name} have different {what}, so no common {score}")
     if score == "expected_utility" and any(r.weights != results[0].weights for r in results):
         usual = (replace(result, weights=None) for result in results)
@@ -161,7 +163,7 @@ def _panel(
 ) -> tuple[list[Mark], np.ndarray, dict[Method, int]]:
     """One problem's marks, their view, and each method's number of seeds."""
     every = [steps_of(result) for results in methods.values() for result in results]
-    span = limits(np.array([0, *filter(None, every)], dtype=float), 0.02)
+    width = limits(np.array([0, *filter(None, every)], dtype=float), 0.02)
     marks, heights, seeds = [], [], {}
     for method, results in methods.items():
         series, trainings = order.index(method), _trainings(results, score)
@@ -170,14 +172,15 @@ def _panel(
         unknown = [steps_of(result) is None for result in results]
         if all(unknown):  # such as a search's result, or the exact solver's
             level = _averaged(np.concatenate([x.estimates for x in trainings]), average)[0]
-            marks += _line("level", series, np.array(span), np.full(2, level))
+            marks += _line("level", series, np.array(width), np.full(2, level))
         elif any(unknown):
             raise InputError(f"some results of {method.label} do not say their --training-steps")
         else:
             marks += _curve(trainings, series, average, (series + 0.5) / len(order))
     # The t interval of two or three seeds would dwarf the curves, so it may run out of the view.
-    heights += [mark.data[0, :, 1] for mark in marks if mark.kind == "floor" and boxes]
-    return visible(marks), np.c_[span, limits(np.concatenate(heights))], seeds
+    if boxes:
+        heights += [mark.data[0, :, 1] for mark in marks if mark.kind == "floor"]
+    return visible(marks), np.c_[width, limits(np.concatenate(heights))], seeds
 
 
 def _titles(samples: Sequence[Result]) -> list[str]:
@@ -188,21 +191,19 @@ def _titles(samples: Sequence[Result]) -> list[str]:
         rows = [k for k, other in enumerate(names) if other == name]
         for row, text in zip(rows, differences([samples[k] for k in rows]), strict=True):
             titles[row] += f" ({text})"
-    return [x + ", clipped" * bool(spec_of(r).clip) for x, r in zip(titles, samples, strict=True)]
+    return [f"{x}, clipped" if spec_of(r).clip else x for x, r in zip(titles, samples, strict=True)]
 
 
 def _heading(samples: Sequence[Result], score: str) -> str:
     """A hypervolume means nothing without its reference point."""
-    points = ", ".join(
-        f"({', '.join(f'{x:.10g}' for x in sample.reference_point or ())})" for sample in samples
-    )
+    points = ", ".join(map(point_text, samples))
     if len(samples) > 1:
         return f"Hypervolumes from {points}" if score == "hypervolume" else ""
     return described(samples[0]) + (f", from {points}" if score == "hypervolume" else "")
 
 
 def _series(method: Method, counts: list[int]) -> Series:
-    seeds = "–".join(map(str, sorted({min(counts), max(counts)})))
+    seeds = span(min(counts), max(counts))
     label = f"{method.marked}, {seeds} seeds" if max(counts) > 1 else method.marked
     return Series(label, method.standing)
 
@@ -235,15 +236,15 @@ def curves(
     name = _LABELS.get(score, score.replace("_", " "))
     labels = "training steps", f"{name} (IQM)" if average == "iqm" else name
     titles = _titles([group[0] for group in groups]) if len(groups) > 1 else [""]
-    rows = -(-len(groups) // across)
+    rows = math.ceil(len(groups) / across)
+    columns = math.ceil(len(groups) / rows)
     panels, counts = [], defaultdict(list)
     for k, (methods, title) in enumerate(zip(split, titles, strict=True)):
         marks, view, seeds = _panel(methods, order, score, average, boxes)
-        panels.append(Panel(marks, view, labels, divmod(k, -(-len(groups) // rows)), title=title))
+        panels.append(Panel(marks, view, labels, divmod(k, columns), title=title))
         for method, count in seeds.items():
             counts[method].append(count)
     alphas = {result.alpha for result in results if result.guarantee == "sound"}
-    level = f" (α = {alphas.pop():g})" if len(alphas) == 1 else ""
     series = [_series(method, counts[method]) for method in order]
-    scene = Scene(panels, series, level=level, is_curve=True)
+    scene = Scene(panels, series, level=level_text(alphas), is_curve=True)
     return scene, _heading([group[0] for group in groups], score)

@@ -82,8 +82,20 @@ class Scale(NamedTuple):
 def count(value: float) -> str:
     """A large count in brief, such as 120k or 2.5M."""
     value = float(f"{value:.3g}")
-    unit, letter = next((x for x in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if value >= x[0]), (1, ""))
-    return f"{value / unit:g}{letter}"
+    for unit, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= unit:
+            return f"{value / unit:g}{letter}"
+    return f"{value:g}"
+
+
+def span(least: int, most: int) -> str:
+    """`3–5`, or `3` if both are the same."""
+    return str(least) if least == most else f"{least}–{most}"
+
+
+def counted(amount: int, noun: str) -> str:
+    """`1 seed`, or `3 seeds`."""
+    return f"{amount} {noun}s" if amount > 1 else f"{amount} {noun}"
 
 
 def percent(share: float, rounded: Callable[[float], int] = round) -> str:

@@ -17,8 +17,10 @@ from mo_lss.results.records import Score, all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 
-#: The plain figure; the certified ends on its worse and its better side; and two figures for
-#: tests over seeds, which on average are no better and no worse than the truth.
+#: The values that a result has of each score:
+#: - estimate: the plain figure, from the means;
+#: - floor and ceiling: the certified ends on its worse and its better side;
+#: - cautious and generous: for tests over seeds; on average no better and no worse than the truth.
 PARTS = ("estimate", "floor", "ceiling", "cautious", "generous")
 #: The scores that a result bounds itself, and whose noise its episodes show.
 DIRECT = ("hypervolume", "expected_utility", "achieved_utility")
@@ -45,6 +47,7 @@ class Estimator:
     def __init__(self, scorer: Scorer, results: Sequence[Result]) -> None:
         preferences = set(map(_preferences, results))
         self.scorer, self.mixed_weights = scorer, len(preferences) > 1
+        # Achieved utilities can be compared only over the same preferences.
         self._follow_alike = len(preferences - {None}) == 1
         self._shared = None if self.mixed_weights else results[0].weights
         self._stored: dict[int, dict[str, Score]] = {}
@@ -125,11 +128,11 @@ class Estimator:
     def _of_boxes(self, result: Result, name: str) -> float:
         """The best score that the boxes of the listed policies allow."""
         points, found = maximised(result, "optimistic", all_points(result)), None
-        if np.isfinite(points).all() and name not in DIRECT:
-            found = self.scorer.of_points(points, result)[name]
-        elif name in DIRECT:
+        if name in DIRECT:
             usual = dataclasses.replace(result, weights=self._shared or None)
             found = scores_of(usual, rivals=points).get(name, Score(None)).high
+        elif np.isfinite(points).all():
+            found = self.scorer.of_points(points, result)[name]
         return SCORES[name].better * math.inf if found is None else found
 
     def _cautious(self, result: Result, name: str) -> float:
@@ -158,6 +161,7 @@ class Estimator:
         return plain
 
     def _slopes(self, result: Result, name: str, means: Floats) -> Floats:
+        """The derivatives of one of the `DIRECT` scores in the means."""
         plain, origin = self._estimate(result, name), self.scorer.origin
         if plain is None:
             return np.zeros_like(means)

@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -66,18 +65,22 @@ def half_width(variance: float, seeds: int) -> float:
     return float(stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)) * math.sqrt(variance / seeds)
 
 
-def _coincidence(m: Any, n: Any) -> np.ndarray:
+def _coincidence(m: np.ndarray, n: np.ndarray) -> np.ndarray:
     """If trainings succeed or fail, the greatest chance that `m` all succeed and `n` all fail."""
     return (m / (m + n)) ** m * (n / (m + n)) ** n
 
 
-def enough_seeds(m: Any, n: Any) -> np.ndarray:
+def _enough_seeds(m: np.ndarray, n: np.ndarray) -> np.ndarray:
     """Whether `m` seeds can be tested against `n`: three against three, or two against four."""
     return (np.minimum(m, n) > 1) & (_coincidence(m, n) <= ONE_SIDED)
 
 
-def _error_and_freedom(a: Any, b: Any, m: Any, n: Any) -> tuple[np.ndarray, np.ndarray]:
+def _error_and_freedom(
+    a: np.ndarray | float, b: np.ndarray | float, m: np.ndarray, n: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The variance of a difference of means, and its degrees of freedom.
+
+    The methods' scores have the variances `a` and `b`, over `m` and `n` seeds.
 
     Welch's test errs when the method with fewer seeds looks steady by chance. So its variance
     counts as at least the pooled one, and few seeds get Hsu's degrees of freedom, which are safe
@@ -96,11 +99,11 @@ def least_lead(a: float, b: float, m: np.ndarray, n: np.ndarray, level: float) -
     from scipy.special import stdtrit
 
     variance, freedom = _error_and_freedom(a, b, m, n)
-    possible = enough_seeds(m, n) & ((variance > 0) | (_coincidence(m, n) <= level))
+    possible = _enough_seeds(m, n) & ((variance > 0) | (_coincidence(m, n) <= level))
     return np.where(possible, -stdtrit(freedom, level) * np.sqrt(variance), np.inf)
 
 
-def shared_variance(one: Evidence, other: Evidence) -> float:
+def _shared_variance(one: Evidence, other: Evidence) -> float:
     """The noise of evaluation that no spread over seeds shows. What both methods share cancels."""
     parts = [(x.shared, sign) for x, sign in ((one, 1), (other, -1)) if x.shared is not None]
     if not parts:
@@ -122,7 +125,7 @@ def compared(methods: int, challenger: int | None) -> np.ndarray:
 def tested(field: Sequence[Evidence], challenger: int | None = None) -> np.ndarray:
     """A square mask of the pairs that get a test over seeds."""
     seeds = np.array([x.seeds for x in field])
-    return compared(len(field), challenger) & enough_seeds(seeds[:, None], seeds)
+    return compared(len(field), challenger) & _enough_seeds(seeds[:, None], seeds)
 
 
 def _holm(chances: np.ndarray, tests: int) -> np.ndarray:
@@ -151,7 +154,7 @@ def separated(field: Sequence[Evidence], challenger: int | None = None) -> np.nd
         # Seeds that all end alike say that scores take few values, so a t-test does not apply.
         alike = variance <= (TIE * low[i]) ** 2
         places = zip(i.tolist(), j.tolist(), strict=True)
-        variance += np.array([shared_variance(field[a], field[b]) for a, b in places])
+        variance += np.array([_shared_variance(field[a], field[b]) for a, b in places])
         with np.errstate(divide="ignore"):
             chances = stdtr(freedom, -gap[i, j] / np.sqrt(variance))
         chances = np.where(alike, np.maximum(chances, _coincidence(m, n)), chances)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import cache, partial
 from typing import Any
 
-from mo_lss.arguments import one_of, whole_number
+from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
 from mo_lss.reports import overview_tables as overview
 from mo_lss.reports.aggregates import grid
@@ -15,6 +15,7 @@ from mo_lss.reports.as_csv import flat_records, flat_table, plain_table
 from mo_lss.reports.as_html import page
 from mo_lss.reports.as_latex import latex
 from mo_lss.reports.as_markdown import markdown
+from mo_lss.reports.checkpoints import checked_limit
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.displayed import Leaderboard
 from mo_lss.reports.paper_table import paper_table
@@ -130,11 +131,13 @@ def leaderboard(
     if format not in FORMATS:
         raise InputError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
     scores = _names("score", score, SCORES)
-    chosen, kinds = _names("column", columns, COLUMNS), _names("table", tables, TABLES)
-    implied = ["compact"] * bool(scores or transpose) + ["targets"] * bool(chosen)
-    kinds = list(dict.fromkeys([*(kinds or ()), *implied]))
-    if training_steps is not None:
-        training_steps = whole_number("the training steps", training_steps, 0, 10**15)
+    chosen = _names("column", columns, COLUMNS)
+    kinds = _names("table", tables, TABLES) or []
+    if (scores or transpose) and "compact" not in kinds:
+        kinds.append("compact")
+    if chosen and "targets" not in kinds:
+        kinds.append("targets")
+    training_steps = checked_limit(training_steps)
     found = boards(
         collect(results), reference, training_steps=training_steps, challenger=challenger
     )

@@ -14,7 +14,7 @@ from mo_lss.reports.estimates import lost_policies
 from mo_lss.reports.evidence import Evidence, compared, confidence, tested
 from mo_lss.reports.methods import training_seed
 from mo_lss.reports.problems import spec_of
-from mo_lss.reports.standings import Board, Row
+from mo_lss.reports.standings import Board, Row, challenger_of
 from mo_lss.results.result import Result
 
 _OVER_SEEDS = (
@@ -68,7 +68,9 @@ def _checkpoint_notes(board: Board) -> list[str]:
         if chosen.too_late:
             missing.append(f"{chosen.too_late} of {method.marked}")
     within = "" if limit is None else f" within {limit:,} steps"
-    notes = [f"Each training's last checkpoint{within} is taken: {'; '.join(taken)}."] * bool(taken)
+    notes = []
+    if taken:
+        notes.append(f"Each training's last checkpoint{within} is taken: {'; '.join(taken)}.")
     if missing:
         notes.append(f"Trainings without a checkpoint{within} are left out: {'; '.join(missing)}.")
     return notes
@@ -115,7 +117,7 @@ def warnings_of(board: Board) -> list[str]:
 
 
 def _least_sure_pair(field: Sequence[Evidence]) -> float:
-    """It has the two largest risks, among the single results or among the others."""
+    """The confidence of the pair with the two largest risks, among those that are compared alike."""
     kinds = [x for x in field if x.seeds == 1], [x for x in field if x.seeds > 1]
     return min(confidence(sorted(kind, key=lambda x: -x.risk)[:2]) for kind in kinds)
 
@@ -146,7 +148,9 @@ def confidence_note(boards: Sequence[Board], scores: Sequence[str | None] = (Non
         has_tests |= bool(tests.any())
         has_singles |= bool(singles.any())
         has_gaps |= bool((pairs & ~tests & ~singles).any())
-    where = " in one score" * (len(scores) > 1) + " on one target" * (len(boards) > 1)
+    where = " in one score" if len(scores) > 1 else ""
+    if len(boards) > 1:
+        where += " on one target"
     fields = [board.evidence(score) for board in boards for score in scores]
     parts = [_how_sure(fields, has_tests, where)] if has_tests or has_singles else []
     if has_tests:
@@ -155,8 +159,8 @@ def confidence_note(boards: Sequence[Board], scores: Sequence[str | None] = (Non
         parts.append(_SINGLE)
     if has_gaps:
         parts.append(_TOO_FEW)
-    if challenged := [b.field[b.challenger].method for b in boards if b.challenger is not None]:
-        parts.append(f"Where {challenged[0].marked} takes part, only pairs with it are compared.")
+    if challenger := challenger_of(boards):
+        parts.append(f"Where {challenger.marked} takes part, only pairs with it are compared.")
     return [" ".join(parts)]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from mo_lss.reports.aggregates import Aggregate, Grid, improvement
-from mo_lss.reports.digits import Scale
+from mo_lss.reports.digits import Scale, counted
 from mo_lss.reports.evidence import CONFIDENCE
 from mo_lss.reports.ranks import League
 from mo_lss.reports.standings import Board
@@ -15,6 +15,7 @@ from mo_lss.reports.tables import UNDEFINED, Cell, Column, Numbers, Table, notat
 from mo_lss.reports.target_tables import setting_text
 from mo_lss.statistics.aggregates import RESAMPLES
 
+#: Three decimals, and no power of ten.
 _SHARES = Scale(0, 3)
 #: The best methods of a league, whose chances of improvement are given.
 _RIVALS = 8
@@ -39,8 +40,9 @@ def aggregate_cells(found: Aggregate) -> list[Cell]:
         low, high = (found.corners and found.corners.interval) or (None, None)
         return {"": low, "high": high}
 
-    is_wide = certified is not None and certified.low < certified.high
-    detail = _SHARES.between(certified.low, certified.high) if certified and is_wide else ""
+    detail = ""
+    if certified is not None and certified.low < certified.high:
+        detail = _SHARES.between(certified.low, certified.high)
     own = Cell(_SHARES.text(plain.low), plain.low, detail=detail, numbers=own_numbers)
     if plain.interval is None:
         return [own, Cell(UNDEFINED)]
@@ -69,7 +71,7 @@ def iqm_table(grid: Grid, names: dict[Board, str]) -> Table:
     if grid.missing:
         lacking = "; ".join(method.marked for method in grid.missing)
         notes.append(f"Left out, as they lack one of these targets: {lacking}.")
-    title = f"Interquartile mean over {len(grid.boards)} target{'s' * (len(grid.boards) > 1)}"
+    title = f"Interquartile mean over {counted(len(grid.boards), 'target')}"
     key = notation([row[:2] for row in rows])
     return _with_aggregates(Table("iqm", title, caption, columns, rows, notes, key, grid))
 
@@ -128,5 +130,5 @@ def ranks_table(league: League) -> Table:
         "its rank at best if it wins every comparison that the evidence leaves open, and at worst "
         "if it loses them. Unbeaten counts the targets where none is shown to be better."
     )
-    title = f"Ranks over {league.targets} target{'s' * (league.targets > 1)}"
+    title = f"Ranks over {counted(league.targets, 'target')}"
     return Table("ranks", title, caption, columns, rows, [note, *league.notes])

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mo_lss.reports.aggregates import Grid
-from mo_lss.reports.digits import count
+from mo_lss.reports.digits import count, counted, span
 from mo_lss.reports.evidence import CONFIDENCE, separated
 from mo_lss.reports.methods import Method
 from mo_lss.reports.notes import clipped_text, confidence_note, warnings_of
 from mo_lss.reports.overview_tables import aggregate_cells
 from mo_lss.reports.scorer import NORMALISED, SCORES
-from mo_lss.reports.standings import Board, Row
+from mo_lss.reports.standings import Board, Row, challenger_of
 from mo_lss.reports.tables import UNDEFINED, Cell, Column, Table, notation, score_cells
 from mo_lss.reports.target_tables import setting_text
 
@@ -70,9 +70,9 @@ def _iqm_line(grid: Grid, several: bool) -> Line:
 
 
 def _effort(row: Row, with_seeds: bool) -> str:
-    parts = [f"{len(row.seeds)} seed{'s' * (len(row.seeds) > 1)}"] if with_seeds else []
+    parts = [counted(len(row.seeds), "seed")] if with_seeds else []
     if budget := row.budget:
-        parts.append(f"{'≤ ' * budget[1]}{count(budget[0])} steps")
+        parts.append(f"{'≤ ' if budget.is_upper_bound else ''}{count(budget.steps)} steps")
     return ", ".join(parts)
 
 
@@ -81,7 +81,8 @@ def _target_note(board: Board, title: str, scores: Sequence[str], with_seeds: bo
     scorer = board.estimator.scorer
     if scorer.reference and any(SCORES[x].better and x not in _ABSOLUTE for x in scores):
         text += f", {scorer.reference.kind} reference front"
-        text += " with its mixtures" * (NORMALISED in scores and scorer.convex)
+        if NORMALISED in scores and scorer.convex:
+            text += " with its mixtures"
     efforts = [f"{r.method.marked} {x}" for r in board.rows if (x := _effort(r, with_seeds))]
     if efforts:
         text += f". Training or search: {'; '.join(efforts)}"
@@ -110,15 +111,14 @@ def _caption(boards: Sequence[Board], scores: Sequence[str], floor: bool) -> str
     if seeds == [1]:
         parts = ["One seed each"]
     else:
-        number = "–".join(map(str, sorted({seeds[0], seeds[-1]})))
-        parts = [f"Mean ± {CONFIDENCE:.0%} interval over {number} seeds"]
+        parts = [f"Mean ± {CONFIDENCE:.0%} interval over {span(seeds[0], seeds[-1])} seeds"]
     if len(scores) == 1 and SCORES[scores[0]].better < 0:
         parts[0] += "; less is better"
     if any(SCORES[score].monotone for score in scores):
         if floor:
             parts.append("In parentheses: certified")
-        challenged = [b.field[b.challenger].method for b in boards if b.challenger is not None]
-        tests = f" in tests against {challenged[0].name}" if challenged else ""
+        challenger = challenger_of(boards)
+        tests = f" in tests against {challenger.name}" if challenger else ""
         parts.append(f"Bold: not shown to be beaten{tests}")
     if any(clipped_text(row.results) for board in boards for row in board.rows):
         parts.append("Returns are clipped")
@@ -160,7 +160,7 @@ def paper_table(
     methods, several = list(dict.fromkeys([*order, *(r.method for r in every)])), len(scores) > 1
     lines = [_line(b, title, x, several, floor) for b, title in names.items() for x in scores]
     key = notation([list(cells.values()) for _, cells in lines])
-    if any(row.budget and row.budget[1] for row in every):
+    if any(row.budget and row.budget.is_upper_bound for row in every):
         key.append("≤ before a number of steps: it includes those of certification.")
     if NORMALISED in scores and grid and len(grid.boards) > 1:
         lines.append(_iqm_line(grid, several))
@@ -169,7 +169,8 @@ def paper_table(
             f"IQM: the interquartile mean over seeds and targets ({some}), and in "
             f"parentheses its {CONFIDENCE:.0%} bootstrap interval if there are several seeds."
         )
-    key += [f"{SCORES[x].heading}: {SCORES[x].meaning}." for x in scores if several]
+    if several:
+        key += [f"{SCORES[x].heading}: {SCORES[x].meaning}." for x in scores]
     notes = confidence_note(list(names), [score for score in scores if SCORES[score].monotone])
     if unbounded := [SCORES[score].heading for score in scores if not SCORES[score].monotone]:
         notes.append(f"Nothing is bold where no interval bounds a figure: {', '.join(unbounded)}.")

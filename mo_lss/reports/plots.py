@@ -9,11 +9,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mo_lss.arguments import one_of, whole_number
+from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.reports.aggregates import grid
-from mo_lss.reports.checkpoints import chosen_checkpoints, steps_of
+from mo_lss.reports.checkpoints import checked_limit, chosen_checkpoints, steps_of
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.composition import PAIRED_OBJECTIVES, Fronts, profiles
 from mo_lss.reports.curves import curves
@@ -26,10 +26,11 @@ from mo_lss.reports.problems import (
     fixed_reference,
     is_solved,
     objectives_of,
+    point_text,
 )
 from mo_lss.reports.scenes import CERTIFIED, Scene
 from mo_lss.reports.standings import boards
-from mo_lss.reports.target_tables import point_text, titles
+from mo_lss.reports.target_tables import titles
 from mo_lss.reports.variants import overlaid
 from mo_lss.results.result import Result
 from mo_lss.results.writing import refuse_overwriting_result
@@ -48,6 +49,7 @@ _OWN_OPTIONS = {
     "profile": ("reference",),
     "curve": ("score", "average"),
 }
+#: The least and the greatest side of a figure.
 _INCHES = 1.0, 50.0
 
 #: Each format's metadata. Without dates, equal figures are equal files.
@@ -126,8 +128,7 @@ def _shaded_by(results: Sequence[Result], names: list[str], colour: Any, first: 
 
 def _at_checkpoints(methods: dict[Method, list[Result]], limit: Any) -> dict[Method, list[Result]]:
     """One checkpoint of each training, as in a table. The label says which, if there were more."""
-    if limit is not None:
-        limit = whole_number("the training steps", limit, 0, 10**15)
+    limit = checked_limit(limit)
     found = {}
     for method, results in methods.items():
         chosen = chosen_checkpoints(results, limit)
@@ -169,9 +170,9 @@ def _fronts(
     fronts = Fronts(
         _at_checkpoints(methods, training_steps), front, boxes=boxes, shaded_by=shaded_by
     )
-    kind = kind or (
-        "pairs" if len(chosen) <= (2 if one_panel else PAIRED_OBJECTIVES) else "parallel"
-    )
+    if kind is None:
+        most_paired = 2 if one_panel else PAIRED_OBJECTIVES
+        kind = "pairs" if len(chosen) <= most_paired else "parallel"
     most = 2 if one_panel and kind == "pairs" else MAX_OBJECTIVES[kind]
     if len(chosen) > most:
         raise InputError(
@@ -187,7 +188,7 @@ def _profiles(results: Sequence[Result], reference: Any) -> tuple[Scene, str]:
         raise InputError("a profile needs normalised hypervolumes, and these results have none")
     names = titles(found)
     title = "Hypervolumes on " + ", ".join(
-        f"{names[b]}{' (clipped)' * bool(clip_text(b.sample))} from {point_text(b)}"
+        f"{names[b]}{' (clipped)' if clip_text(b.sample) else ''} from {point_text(b.sample)}"
         for b in shared.boards
     )
     if shared.missing:
@@ -253,9 +254,9 @@ def plot(
     options |= {"score": score, "average": average, "variants": variants or None}
     options["training_steps"] = training_steps
     options = {name: value for name, value in options.items() if value is not None}
-    if strangers := options.keys() - set(_OWN_OPTIONS[kind or "pairs"]):
-        flag = min(strangers).replace("_", "-")
-        kinds = [name for name, own in _OWN_OPTIONS.items() if min(strangers) in own]
+    if misplaced := options.keys() - set(_OWN_OPTIONS[kind or "pairs"]):
+        flag = min(misplaced).replace("_", "-")
+        kinds = [name for name, own in _OWN_OPTIONS.items() if min(misplaced) in own]
         raise InputError(f"--{flag} is only for --kind {' or '.join(kinds)}")
     found, is_narrow = collect(results), inches is not None and inches[0] < NARROW
     if kind == "curve":

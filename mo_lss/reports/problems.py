@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -84,17 +85,26 @@ def described(result: Result) -> str:
     return f"{spec_of(result).name} ({', '.join(conditions_of(result))})"
 
 
+def point_text(result: Result) -> str:
+    """The reference point."""
+    return f"({', '.join(f'{x:.10g}' for x in result.reference_point or ())})"
+
+
+def natural(text: str) -> str:
+    """A key that sorts `room-9` before `room-10`."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(12), text)
+
+
 def check_one_problem(results: Sequence[Result], why: str) -> None:
     """Refuse results that are about different problems, naming two of them."""
     keys = problems_of(results)
     for key, other in zip(keys, results, strict=True):
         if key != keys[0]:
-            pair = results[0], other
-            one, two = map(described, pair)
+            one, two = described(results[0]), described(other)
             if one != two:
                 raise InputError(f"{why}, but these are of {one} and of {two}")
-            difference = spec_of(other).difference(spec_of(pair[0]))
-            if objectives_text(other) != objectives_text(pair[0]):
+            difference = spec_of(other).difference(spec_of(results[0]))
+            if objectives_text(other) != objectives_text(results[0]):
                 difference = "other objectives"
             raise InputError(f"{why}, but one result for {one} has {difference or 'less detail'}")
 

@@ -26,6 +26,8 @@ class Kind(NamedTuple):
     legend: str = ""
 
 
+#: The arrowheads at a box's open sides, by Matplotlib's markers for them.
+ARROWS = ("<", ">", "v", "^")
 KINDS = {
     "hull": Kind("line", "convex hull of the means"),
     "median": Kind("line", "median attainment"),
@@ -44,12 +46,12 @@ KINDS = {
     "ceiling": Kind("line", "by optimistic corners"),
     "floor": Kind("line", "certified floor, each checkpoint by itself"),
     "dot": Kind("dots"),
-    **dict.fromkeys("<>v^", Kind("dots", "open side (no bound)")),
+    **dict.fromkeys(ARROWS, Kind("dots", "open side (no bound)")),
 }
 #: The kinds that show a certified end, with a thin dashed line.
 DASHED = ("inner", "outer", "ceiling", "floor")
 #: The kinds that show what is certified, which a figure can leave out.
-CERTIFIED = (*DASHED, "box", "whisker", *"<>v^")
+CERTIFIED = (*DASHED, "box", "whisker", *ARROWS)
 
 
 class Mark(NamedTuple):
@@ -98,7 +100,7 @@ class Scene:
 
     Attributes:
         reference: Names the reference front.
-        level: Qualifies what is certified.
+        level: Follows the legend's words for what is certified, as in ` (α = 0.05)`.
         shading: What the marks' `shades` are.
         is_curve: Whether x counts training steps.
     """
@@ -115,7 +117,7 @@ class Scene:
         drawn = {m.kind for panel in self.panels for m in panel.marks if m.series != REFERENCE}
         qualified = ("box", "whisker", "floor") if "box" in drawn else ("inner", "whisker", "floor")
         words = {
-            kind.legend + self.level * (name in qualified): name
+            kind.legend + (self.level if name in qualified else ""): name
             for name, kind in KINDS.items()
             if name in drawn and kind.legend
         }
@@ -133,6 +135,11 @@ class Scene:
 def colour(series: int) -> str:
     """The colour of a series."""
     return INK if series == REFERENCE else COLOURS[series % len(COLOURS)]
+
+
+def level_text(alphas: set[float]) -> str:
+    """A scene's `level`: the α of its results, if they all have the same."""
+    return f" (α = {min(alphas):g})" if len(alphas) == 1 else ""
 
 
 def visible(marks: Sequence[Mark]) -> list[Mark]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -33,6 +32,7 @@ from mo_lss.reports.problems import (
     check_one_problem,
     fixed_reference,
     is_solved,
+    natural,
     objectives_of,
     problems_of,
 )
@@ -61,6 +61,13 @@ def estimate(values: np.ndarray) -> Estimate | None:
         return None
     lone = len(values) == 1 or math.isinf(mean)
     return Estimate(mean, None if lone else half_width(variance, len(values)))
+
+
+class Budget(NamedTuple):
+    """Mean steps over seeds. They are only an upper bound if they include certification."""
+
+    steps: float
+    is_upper_bound: bool
 
 
 @dataclass(eq=False)
@@ -141,7 +148,7 @@ class Row:
 
     @property
     def shares_episodes(self) -> bool:
-        """Whether its trainings were evaluated with one seed, whose luck their spread hides."""
+        """Whether its trainings were evaluated with one seed, whose noise their spread hides."""
         noisy = [[r for r in seed if r.guarantee != "exact"] for seed in self.seeds]
         drawn = [s for seed in noisy for s in {canonical(r.method.get("seed")) for r in seed}]
         return len(set(drawn)) < len(drawn)
@@ -161,12 +168,15 @@ class Row:
         """What is known of a monotone score. A share is compared as the hypervolume itself."""
         name = "hypervolume" if name == NORMALISED else name
         if name not in self._evidence:
-            alphas = [result.alpha * (result.guarantee != "exact") for result in self.results]
-            parts, risk, shared = ("cautious", "generous"), 0.0, None
+            alphas = [0.0 if r.guarantee == "exact" else r.alpha for r in self.results]
+            shared = None
             if len(self.seeds) == 1:
                 parts, risk = ("floor", "ceiling"), sum(alphas)
             elif self.shares_episodes and (shared := self._shared_noise(name)) is None:
+                # Neither the spread nor the episodes show the common noise, so take the bounds.
                 parts, risk = ("floor", "ceiling"), max(alphas)
+            else:
+                parts, risk = ("cautious", "generous"), 0.0
             low, high = (self.merits(name, part) for part in parts)
             self._evidence[name] = Evidence(low, np.maximum(low, high), risk, shared)
         return self._evidence[name]
@@ -187,13 +197,13 @@ class Row:
         return median([p.runs for p in points if p.pessimistic != p.optimistic] or [0])
 
     @property
-    def budget(self) -> tuple[float, bool] | None:
-        """The mean steps of training or search, and whether that is only an upper bound."""
+    def budget(self) -> Budget | None:
+        """What its training or search took, if all its results say."""
         for key in ("training_steps", "search_steps", "steps"):
             spent = [result.cost.get(key) or 0 for result in self.results]
             searched = self.results[0].method.get("algorithm") != "certify"
             if all(spent) and (searched or key == "training_steps"):
-                return fmean(spent), key == "steps"
+                return Budget(fmean(spent), is_upper_bound=key == "steps")
         return None
 
 
@@ -209,7 +219,11 @@ class Rank(NamedTuple):
 class Board:
     """One problem's rows: first those that compete, best first by the estimate of `ranked_by`.
 
+    The rows that compete are its `field`.
+
     Attributes:
+        scorer: Scores the boxes' corners.
+        estimator: Gives the estimates and the ends around them.
         checkpoints: What was chosen of each method's results, and what was left out.
         training_steps: The most that a checkpoint may have.
         challenger: The place in the field of the only method that the others are compared with.
@@ -276,6 +290,11 @@ class Board:
         name = self.ranked_by
         behind, ahead = sorted(pair, key=lambda row: row.merit(name, "estimate"))
         return to_settle(ahead.side(name, ahead=True), behind.side(name, ahead=False), self._level)
+
+
+def challenger_of(boards: Sequence[Board]) -> Method | None:
+    """The method that all others are compared with, if there is one."""
+    return next((b.field[b.challenger].method for b in boards if b.challenger is not None), None)
 
 
 def _best_known(results: Sequence[Result], corner: str) -> Reference | None:
@@ -351,11 +370,11 @@ def boards(
     for problem, result in zip(problems_of(results), results, strict=True):
         groups.setdefault((problem, canonical(result.reference_point)), []).append(result)
 
-    def natural(key: object) -> list[str]:
+    def order(key: object) -> tuple[str, str]:
         name = min(result.target["name"] for result in groups[key])
-        return [re.sub("[0-9]+", lambda digits: digits[0].zfill(12), x) for x in (name, str(key))]
+        return natural(name), natural(str(key))
 
-    ordered = [groups[key] for key in sorted(groups, key=natural)]
+    ordered = [groups[key] for key in sorted(groups, key=order)]
     found = []
     for methods in by_method(ordered):
         checkpoints = {m: chosen_checkpoints(group, training_steps) for m, group in methods.items()}

@@ -7,11 +7,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import combinations
 
-from mo_lss.reports.digits import percent
+from mo_lss.reports.digits import percent, span
 from mo_lss.reports.evidence import CONFIDENCE, compared, confidence
 from mo_lss.reports.forecasts import Need
 from mo_lss.reports.notes import clipped_share, clipped_text, confidence_note, settling, warnings_of
-from mo_lss.reports.problems import conditions_of, objectives_text, spec_of
+from mo_lss.reports.problems import conditions_of, objectives_text, point_text, spec_of
 from mo_lss.reports.scorer import SCORES
 from mo_lss.reports.standings import Board, Row
 from mo_lss.reports.tables import (
@@ -26,11 +26,13 @@ from mo_lss.reports.tables import (
 )
 
 COLUMNS = ("rank", "guarantee", "seeds", *SCORES, "clipped")
-#: The open pairs that a table's notes name, and the methods whose pairs get a table.
-_NAMED_PAIRS, _PAIRED_METHODS = 5, 50
+#: The most open pairs that a table's notes name.
+_NAMED_PAIRS = 5
+#: The most methods on a target whose pairs get a row.
+_PAIRED_METHODS = 50
 
 #: A column is left out if its values equal those of one of these.
-_KIN = {
+_MAY_REPEAT = {
     "normalised_hypervolume": ["hypervolume"],
     "points": ["cardinality"],
     "convex_hypervolume": ["hypervolume"],
@@ -66,7 +68,7 @@ def _traits(board: Board) -> list[str]:
     sample, spec = board.sample, spec_of(board.sample)
     return [
         *conditions_of(sample, every=True),
-        f"from {point_text(board)}",
+        f"from {point_text(sample)}",
         objectives_text(sample),
         f"{'file' if spec.digest else 'code'} {(spec.digest or spec.code or 'unknown')[:8]}",
     ]
@@ -87,17 +89,12 @@ def titles(boards: Sequence[Board]) -> dict[Board, str]:
     return {board: found[board] for board in boards}
 
 
-def point_text(board: Board) -> str:
-    """The reference point."""
-    return f"({', '.join(f'{x:.10g}' for x in board.sample.reference_point or ())})"
-
-
 def setting_text(board: Board) -> str:
     """The problem's conditions and its reference point."""
     sample, parts = board.sample, conditions_of(board.sample)
     if sample.reference_point is None:
         return ", ".join([*parts, "no reference point and so no hypervolume"])
-    return ", ".join([*parts, f"reference point {point_text(board)}"])
+    return ", ".join([*parts, f"reference point {point_text(sample)}"])
 
 
 def _description(board: Board) -> str:
@@ -110,13 +107,13 @@ def _description(board: Board) -> str:
         vertices = "; convex vertices only" if reference.convex else ""
         parts.append(f"Reference front: {reference.kind} ({reference.source}{vertices})")
     if volume := scorer.full_volume:
-        parts[-1] += f", whose {'convex ' * scorer.convex}HV is {volume:.6g}"
+        parts[-1] += f", whose {'convex ' if scorer.convex else ''}HV is {volume:.6g}"
     return ". ".join(parts) + "."
 
 
 def _cell(board: Board, row: Row, name: str) -> Cell:
     if name == "rank" and (rank := board.ranks.get(row.method)):
-        return Cell("–".join(map(str, sorted({rank.best, rank.worst}))), board.rows.index(row) + 1)
+        return Cell(span(rank.best, rank.worst), board.rows.index(row) + 1)
     if name == "guarantee":
         alpha = alpha_of(row)
         return Cell(guarantee_text(row) + ("" if alpha is None else f", α = {alpha:g}"))
@@ -150,7 +147,9 @@ def _without_repeats(cells: dict[str, list[Cell]]) -> tuple[list[str], list[str]
     for name, column in cells.items():
         if all(cell.text == UNDEFINED for cell in column):
             continue
-        twins = [x for x in _KIN.get(name, ()) if x in kept and all(map(equal, column, cells[x]))]
+        twins = [
+            x for x in _MAY_REPEAT.get(name, ()) if x in kept and all(map(equal, column, cells[x]))
+        ]
         if twins:
             repeats.append(f"{SCORES[name].heading} = {SCORES[twins[0]].heading}")
         else:
@@ -209,13 +208,12 @@ def pairs_table(names: dict[Board, str]) -> list[Table]:
             pair = board.field[i], board.field[j]
             pair = pair[::-1] if board.wins[j, i] else pair
             cells = [Cell(title), *(Cell(row.method.marked) for row in pair)]
-            need, level, is_settled = Need(), Cell(UNDEFINED), board.wins[i, j] or board.wins[j, i]
-            if is_settled:
-                sure = confidence([evidence[i], evidence[j]])
-                level = Cell(percent(sure, math.floor), sure)
+            if board.wins[i, j] or board.wins[j, i]:
+                sure, need = confidence([evidence[i], evidence[j]]), Need()
+                cells += [Cell("better"), Cell(percent(sure, math.floor), sure)]
             else:
-                need = board.need(pair) or need
-            cells += [Cell("better" if is_settled else "open"), level]
+                need = board.need(pair) or Need()
+                cells += [Cell("open"), Cell(UNDEFINED)]
             rows.append(cells + [whole(x) if x else Cell(UNDEFINED) for x in need])
     columns = [Column(x, False) for x in ("target", "method", "rival", "verdict")]
     columns += [Column(x) for x in ("confidence", "runs to settle", "seeds to settle")]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from mo_lss.reports.methods import Method, by_method
 from mo_lss.reports.problems import (
     conditions_of,
     described,
+    natural,
     objectives_text,
     problems_of,
     spec_of,
@@ -24,11 +24,7 @@ def by_problem(results: Sequence[Result]) -> list[list[Result]]:
     groups: dict[object, list[Result]] = {}
     for problem, result in zip(problems_of(results), results, strict=True):
         groups.setdefault(problem, []).append(result)
-
-    def natural(group: list[Result]) -> str:
-        return re.sub("[0-9]+", lambda digits: digits[0].zfill(12), described(group[0]))
-
-    return sorted(groups.values(), key=natural)
+    return sorted(groups.values(), key=lambda group: natural(described(group[0])))
 
 
 def differences(samples: Sequence[Result]) -> list[str]:

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Sequence
 
 from mo_lss.results.records import Point, ResultData
 from mo_lss.results.summary import BEATEN, SUBJECT_WIDTH, cells, heading, statements
-from mo_lss.results.text import one_line
+from mo_lss.results.text import NO_MATHS, html_text
 
-#: Without these classes, a notebook would typeset whatever lies between two dollar signs.
-_NO_MATHS = "tex2jax_ignore mathjax_ignore"
 _LEFT = ' style="text-align:left"'
 
 
-def _text(text: str) -> str:
-    return html.escape(one_line(text))
-
-
 def _row(tag: str, texts: Sequence[str]) -> str:
-    first, *rest = map(_text, texts)
+    first, *rest = map(html_text, texts)
     return f"<tr><{tag}{_LEFT}>{first}</{tag}>{''.join(f'<{tag}>{x}</{tag}>' for x in rest)}</tr>"
 
 
@@ -37,16 +30,16 @@ def _statement(line: str) -> str:
     subject, text = line[:SUBJECT_WIDTH], line[SUBJECT_WIDTH:]
     if line.startswith(" "):
         subject, _, text = line.strip().partition("  ")
-    return f"<tr><th{_LEFT}>{_text(subject.strip())}</th><td{_LEFT}>{_text(text.strip())}</td></tr>"
+    return f"<tr><th{_LEFT}>{html_text(subject.strip())}</th><td{_LEFT}>{html_text(text.strip())}</td></tr>"
 
 
 def as_html(result: ResultData) -> str:
     """A fragment with no script and no style sheet, which a notebook would strip or share."""
-    parts = [f"<p><strong>{_text(heading(result))}</strong></p>", _table(result, result.points)]
+    parts = [f"<p><strong>{html_text(heading(result))}</strong></p>", _table(result, result.points)]
     if result.dominated:
         beaten = _table(result, result.dominated)
         parts.append(
             f"<details><summary>{BEATEN} {len(result.dominated):,}</summary>{beaten}</details>"
         )
     facts = "".join(_statement(line) for line in statements(result) if line)
-    return f'<div class="{_NO_MATHS}">{"".join(parts)}<table>{facts}</table></div>'
+    return f'<div class="{NO_MATHS}">{"".join(parts)}<table>{facts}</table></div>'

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +11,11 @@ from mo_lss.errors import InputError
 from mo_lss.results.records import CORNERS, ResultData, Score, all_points
 from mo_lss.statistics.samples import MAX_EPISODES
 
+if TYPE_CHECKING:
+    import pandas
 
-def data_frame(table: Any) -> Any:
+
+def data_frame(table: object) -> pandas.DataFrame:
     """`pandas.DataFrame(table)`, or one line that says how to get pandas."""
     try:
         import pandas
@@ -59,7 +62,7 @@ def _episode_columns(result: ResultData) -> dict[str, Any]:
     return columns
 
 
-def frame_of(result: ResultData, rows: str) -> Any:
+def frame_of(result: ResultData, rows: str) -> pandas.DataFrame:
     """A row for each of the `"points"` or the `"episodes"`."""
     makers = {"points": _point_columns, "episodes": _episode_columns}
     return data_frame(makers[one_of("kind of rows", rows, makers)](result))

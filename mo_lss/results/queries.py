@@ -51,7 +51,9 @@ def _required(text: str, objectives: Sequence[Objective]) -> list[Threshold]:
 
 def required(require: Require, objectives: Sequence[Objective]) -> tuple[Threshold, ...]:
     """The thresholds in the user's text."""
-    texts = [require] if isinstance(require, str) else () if require is None else require
+    if require is None:
+        return ()
+    texts = [require] if isinstance(require, str) else require
     if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
         raise InputError(f"require is text such as 'fuel<=40', or a list of it, not {require!r}")
     thresholds = []

@@ -1,7 +1,8 @@
-"""Users' text and thresholds, as terminals and spreadsheets should show them."""
+"""Users' text and thresholds, as terminals, browsers and spreadsheets should show them."""
 
 from __future__ import annotations
 
+import html
 import re
 import sys
 import unicodedata
@@ -9,6 +10,9 @@ from collections.abc import Sequence
 
 from mo_lss.results.records import Chance
 from mo_lss_envs.model import Objective, Threshold
+
+#: Without these HTML classes, a notebook would typeset whatever lies between two dollar signs.
+NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 # Some spreadsheets also start a cell after a semicolon.
@@ -36,6 +40,11 @@ def one_line(text: str) -> str:
     return _CONTROLS.sub(" ", text)
 
 
+def html_text(text: str) -> str:
+    """The text on one line, escaped for HTML."""
+    return html.escape(one_line(text))
+
+
 def spreadsheet_text(text: str) -> str:
     """The text on one line, with an apostrophe where a spreadsheet would see a formula."""
     return _FORMULA.sub(r"\1'", one_line(text))
@@ -45,7 +54,7 @@ def threshold_text(threshold: Threshold, objectives: Sequence[Objective]) -> str
     """A threshold as it was asked, such as `fuel <= 40`."""
     maximised = any(o.name == threshold.objective and o.direction == "max" for o in objectives)
     sign = ">" if maximised != threshold.negated else "<"
-    equals = "=" * (threshold.strict == threshold.negated)
+    equals = "=" if threshold.strict == threshold.negated else ""
     return f"{threshold.objective} {sign}{equals} {threshold.value:.15g}"
 
 

@@ -30,10 +30,13 @@ _SHARES = ("cut", "missed", "clipped", "clipped_bound")
 
 def _numbers(values: Sequence[float], nulls: Sequence[float]) -> list[float | str | None]:
     """For strict JSON: an open side, as in `nulls`, is null, and any other infinity is text."""
-    pairs = zip(values, nulls, strict=True)
-    return [
-        None if x == null else str(float(x)) if math.isinf(x) else float(x) for x, null in pairs
-    ]
+    numbers: list[float | str | None] = []
+    for x, null in zip(map(float, values), nulls, strict=True):
+        if x == null:
+            numbers.append(None)
+        else:
+            numbers.append(str(x) if math.isinf(x) else x)
+    return numbers
 
 
 def _worst(result: ResultData) -> list[float]:
