@@ -117,7 +117,8 @@ def _paragraphs(texts: Sequence[str]) -> str:
 
 def _section(index: int, table: Table) -> str:
     return (
-        f'<section id="t{index}"><h2>{html_text(table.title)}</h2><p>{html_text(table.caption)}</p>\n'
+        f'<section id="t{index}"><h2>{html_text(table.title)}</h2>'
+        f"<p>{html_text(table.caption)}</p>\n"
         f"{_grid(table, sortable=True)}{_paragraphs(table.notes)}"
         f"{figure(table.subject) if table.subject else ''}</section>\n"
     )

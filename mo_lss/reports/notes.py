@@ -117,7 +117,7 @@ def warnings_of(board: Board) -> list[str]:
 
 
 def _least_sure_pair(field: Sequence[Evidence]) -> float:
-    """The confidence of the pair with the two largest risks, among those that are compared alike."""
+    """The confidence of the two riskiest methods, of the single results or of the others."""
     kinds = [x for x in field if x.seeds == 1], [x for x in field if x.seeds > 1]
     return min(confidence(sorted(kind, key=lambda x: -x.risk)[:2]) for kind in kinds)
 

@@ -30,7 +30,8 @@ def _statement(line: str) -> str:
     subject, text = line[:SUBJECT_WIDTH], line[SUBJECT_WIDTH:]
     if line.startswith(" "):
         subject, _, text = line.strip().partition("  ")
-    return f"<tr><th{_LEFT}>{html_text(subject.strip())}</th><td{_LEFT}>{html_text(text.strip())}</td></tr>"
+    subject, text = html_text(subject.strip()), html_text(text.strip())
+    return f"<tr><th{_LEFT}>{subject}</th><td{_LEFT}>{text}</td></tr>"
 
 
 def as_html(result: ResultData) -> str:
