@@ -11,14 +11,16 @@ import numpy as np
 
 from mo_lss.fronts import utility, volumes
 from mo_lss.reports import held_out
-from mo_lss.reports.held_out import Array, Noise, Runs, values_of
-from mo_lss.reports.measures import NORMALISED, SCORES, Scorer
-from mo_lss.results.records import Score
+from mo_lss.reports.held_out import Floats, Noise, Runs
+from mo_lss.reports.scorer import NORMALISED, SCORES, Scorer
+from mo_lss.results.records import Score, all_points, maximised
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 
-#: The plain figure; the certified ends on its worse and its better side; and two figures for
-#: tests over seeds, which on average are no better and no worse than the truth.
+#: The values that a result has of each score:
+#: - estimate: the plain figure, from the means;
+#: - floor and ceiling: the certified ends on its worse and its better side;
+#: - cautious and generous: for tests over seeds; on average no better and no worse than the truth.
 PARTS = ("estimate", "floor", "ceiling", "cautious", "generous")
 #: The scores that a result bounds itself, and whose noise its episodes show.
 DIRECT = ("hypervolume", "expected_utility", "achieved_utility")
@@ -45,13 +47,14 @@ class Estimator:
     def __init__(self, scorer: Scorer, results: Sequence[Result]) -> None:
         preferences = set(map(_preferences, results))
         self.scorer, self.mixed_weights = scorer, len(preferences) > 1
+        # Achieved utilities can be compared only over the same preferences.
         self._follow_alike = len(preferences - {None}) == 1
         self._shared = None if self.mixed_weights else results[0].weights
         self._stored: dict[int, dict[str, Score]] = {}
         self._runs: dict[int, Runs | None] = {}
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Floats:
         """Those of the expected utility."""
         if self._shared:
             return np.array(self._shared)
@@ -98,7 +101,9 @@ class Estimator:
         if name not in DIRECT and name != "cardinality":
             if SCORES[name].better == 0:
                 return self.scorer.at("mean", result, name)
-            return self.scorer.of_points(values_of(result, "mean"), result)[name]
+            return self.scorer.of_points(maximised(result, "mean", all_points(result)), result)[
+                name
+            ]
         found = self._own(result, name)
         if found.estimate is not None and result.guarantee == "exact":
             # A sampled hypervolume may have missed the bounds on it.
@@ -122,12 +127,12 @@ class Estimator:
 
     def _of_boxes(self, result: Result, name: str) -> float:
         """The best score that the boxes of the listed policies allow."""
-        points, found = values_of(result, "optimistic"), None
-        if np.isfinite(points).all() and name not in DIRECT:
-            found = self.scorer.of_points(points, result)[name]
-        elif name in DIRECT:
+        points, found = maximised(result, "optimistic", all_points(result)), None
+        if name in DIRECT:
             usual = dataclasses.replace(result, weights=self._shared or None)
             found = scores_of(usual, rivals=points).get(name, Score(None)).high
+        elif np.isfinite(points).all():
+            found = self.scorer.of_points(points, result)[name]
         return SCORES[name].better * math.inf if found is None else found
 
     def _cautious(self, result: Result, name: str) -> float:
@@ -151,11 +156,12 @@ class Estimator:
         if name not in DIRECT or plain is None or not held_out.has_plain_means(result):
             return self._of_boxes(result, name)
         if name == "hypervolume" and self.scorer.origin is not None:
-            means = values_of(result, "mean")
+            means = maximised(result, "mean", all_points(result))
             return held_out.generous_hypervolume(self.runs(result), means, self.scorer.origin)
         return plain
 
-    def _slopes(self, result: Result, name: str, means: Array) -> Array:
+    def _slopes(self, result: Result, name: str, means: Floats) -> Floats:
+        """The derivatives of one of the `DIRECT` scores in the means."""
         plain, origin = self._estimate(result, name), self.scorer.origin
         if plain is None:
             return np.zeros_like(means)
@@ -163,7 +169,7 @@ class Estimator:
             return held_out.hypervolume_slopes(means, origin, plain)
         if name == "expected_utility":
             return held_out.utility_slopes(means, self.weights)
-        return np.array([p.weights for p in (*result.points, *result.dominated)]) / len(means)
+        return np.array([p.weights for p in all_points(result)]) / len(means)
 
     def noise(self, result: Result, name: str) -> Noise | None:
         """How each episode seed moves a score, if the episodes show that."""
@@ -181,7 +187,7 @@ class Estimator:
         runs = self.runs(result)
         if runs is None or name not in DIRECT or runs.exact.all():
             return 1.0
-        margins = np.abs(values_of(result, corner) - runs.means)
+        margins = np.abs(maximised(result, corner, all_points(result)) - runs.means)
         if not np.isfinite(margins).all():
             return 1.0
         z = -NormalDist().inv_cdf(max(result.alpha / (2 * margins.size), 1e-300))
@@ -193,4 +199,6 @@ class Estimator:
     def is_sampled(self, result: Result) -> bool:
         """Whether the result has too many points for an exact hypervolume."""
         origin = self.scorer.origin
-        return origin is not None and volumes.is_estimate(values_of(result, "mean"), origin)
+        return origin is not None and volumes.is_estimate(
+            maximised(result, "mean", all_points(result)), origin
+        )

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mo_lss.arguments import one_of
 from mo_lss.errors import InputError
-from mo_lss.results.records import ResultData, Score
+from mo_lss.results.records import CORNERS, ResultData, Score, all_points
 from mo_lss.statistics.samples import MAX_EPISODES
 
+if TYPE_CHECKING:
+    import pandas
 
-def data_frame(table: Any) -> Any:
+
+def data_frame(table: object) -> pandas.DataFrame:
     """`pandas.DataFrame(table)`, or one line that says how to get pandas."""
     try:
         import pandas
@@ -23,13 +26,13 @@ def data_frame(table: Any) -> Any:
 
 def _point_columns(result: ResultData) -> dict[str, Any]:
     """Named as in the result's CSV."""
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     columns: dict[str, Any] = {
         "policy": [point.label for point in points],
         "runs": np.array([point.runs for point in points], dtype=int),
     }
     for k, objective in enumerate(result.objectives):
-        for corner in ("mean", "pessimistic", "optimistic"):
+        for corner in CORNERS:
             values = [getattr(point, corner)[k] for point in points]
             columns[f"{objective.name}_{corner}"] = np.array(values, dtype=float)
     if any(point.weights for point in points):
@@ -59,7 +62,7 @@ def _episode_columns(result: ResultData) -> dict[str, Any]:
     return columns
 
 
-def frame_of(result: ResultData, rows: str) -> Any:
+def frame_of(result: ResultData, rows: str) -> pandas.DataFrame:
     """A row for each of the `"points"` or the `"episodes"`."""
     makers = {"points": _point_columns, "episodes": _episode_columns}
     return data_frame(makers[one_of("kind of rows", rows, makers)](result))

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mo_lss.fronts import utility, volumes
-from mo_lss.fronts.dominance import nondominated
-from mo_lss.results.result import Result, maximised
-from mo_lss.results.scoring import scores, utilities
+from mo_lss.fronts.dominance import sorted_front
+from mo_lss.results.metrics import metrics_of, utilities
+from mo_lss.results.records import maximised
+from mo_lss.results.result import Result
 from mo_lss.solver.references import Reference
 from mo_lss_envs.model import Objective, signs
 
 
-class Score(NamedTuple):
-    """A column of numbers.
+class ScoreKind(NamedTuple):
+    """What a table has to know of a score.
 
     Attributes:
         heading: Its short name.
@@ -34,28 +35,32 @@ class Score(NamedTuple):
 
 NORMALISED = "normalised_hypervolume"
 SCORES = {
-    "hypervolume": Score("HV", "hypervolume", 1, True),
-    "normalised_hypervolume": Score(
+    "hypervolume": ScoreKind("HV", "hypervolume", 1, True),
+    "normalised_hypervolume": ScoreKind(
         "normalised HV", "hypervolume as a share of the reference front's", 1, True
     ),
-    "convex_hypervolume": Score("convex HV", "hypervolume of all mixtures of policies", 1, True),
-    "epsilon": Score("ε", "factor by which the reference front is missed", -1, True),
-    "convex_epsilon": Score("convex ε", "ε of all mixtures of policies", -1, True),
-    "epsilon_1": Score("ε₁", "ε after adding 1 to each cost that can be 0", -1, True),
-    "convex_epsilon_1": Score("convex ε₁", "ε₁ of all mixtures of policies", -1, True),
-    "additive_epsilon": Score("additive ε", "amount by which the reference front is missed", -1),
-    "convex_additive_epsilon": Score("convex additive ε", "additive ε of all mixtures", -1),
-    "expected_utility": Score("EU", "expected utility", 1, True),
-    "achieved_utility": Score("AU", "achieved utility", 1, True),
-    "igd": Score("IGD", "inverted generational distance", -1),
-    "maximum_utility_loss": Score("MUL", "maximum utility loss", -1, True),
-    "sparsity": Score("sparsity", "mean squared gap between neighbouring points", -1),
-    "cardinality": Score("cardinality", "size of the front of the means"),
-    "points": Score("points", "size of the front"),
-    "runs": Score("runs", "episodes of the evaluation"),
-    "steps": Score("steps", "environment steps of the evaluation"),
-    "training_steps": Score("training steps", "environment steps spent on training an agent"),
-    "seconds": Score("seconds", "time that mo-lss took, which leaves out an agent's training"),
+    "convex_hypervolume": ScoreKind(
+        "convex HV", "hypervolume of all mixtures of policies", 1, True
+    ),
+    "epsilon": ScoreKind("ε", "factor by which the reference front is missed", -1, True),
+    "convex_epsilon": ScoreKind("convex ε", "ε of all mixtures of policies", -1, True),
+    "epsilon_1": ScoreKind("ε₁", "ε after adding 1 to each cost that can be 0", -1, True),
+    "convex_epsilon_1": ScoreKind("convex ε₁", "ε₁ of all mixtures of policies", -1, True),
+    "additive_epsilon": ScoreKind(
+        "additive ε", "amount by which the reference front is missed", -1
+    ),
+    "convex_additive_epsilon": ScoreKind("convex additive ε", "additive ε of all mixtures", -1),
+    "expected_utility": ScoreKind("EU", "expected utility", 1, True),
+    "achieved_utility": ScoreKind("AU", "achieved utility", 1, True),
+    "igd": ScoreKind("IGD", "inverted generational distance", -1),
+    "maximum_utility_loss": ScoreKind("MUL", "maximum utility loss", -1, True),
+    "sparsity": ScoreKind("sparsity", "mean squared gap between neighbouring points", -1),
+    "cardinality": ScoreKind("cardinality", "size of the front of the means"),
+    "points": ScoreKind("points", "size of the front"),
+    "runs": ScoreKind("runs", "episodes of the evaluation"),
+    "steps": ScoreKind("steps", "environment steps of the evaluation"),
+    "training_steps": ScoreKind("training steps", "environment steps spent on training an agent"),
+    "seconds": ScoreKind("seconds", "time that mo-lss took, which leaves out an agent's training"),
 }
 #: The scores that only the means have, and the corners of boxes do not.
 WITHOUT_CORNERS = ("achieved_utility", "cardinality")
@@ -69,15 +74,9 @@ _VOLUMES = ("hypervolume", "convex_hypervolume")
 _EPSILONS = tuple(name for name in SCORES if "epsilon" in name)
 
 
-def _front(points: np.ndarray) -> np.ndarray:
-    points = points[nondominated(points)]
-    return points[np.lexsort(points.T[::-1])]
-
-
 def achieved(results: Sequence[Result]) -> np.ndarray:
     """The front of the finite pessimistic corners of all `results`, maximised and sorted."""
-    points = np.vstack([maximised(result) for result in results])
-    return _front(points[np.isfinite(points).all(axis=1)])
+    return sorted_front(np.vstack([maximised(result) for result in results]))
 
 
 class Scorer:
@@ -113,10 +112,12 @@ class Scorer:
         reference, stored = self.reference, result.metrics if result else {}
         cheap = len(self.objectives) <= 3 or len(points) <= _CHEAP_POINTS
         if result is None or cheap or stored.get("hypervolume") is None:
-            return scores(points, self.objectives, self.reference_point, reference, extended=True)
+            return metrics_of(
+                points, self.objectives, self.reference_point, reference, extended=True
+            )
         same = reference and self.is_known and {"kind": reference.kind, "source": reference.source}
         if result.reference != same or not stored.keys() >= set(_EPSILONS):
-            found = scores(points, self.objectives, None, reference, extended=True)
+            found = metrics_of(points, self.objectives, None, reference, extended=True)
         else:
             found = {name: stored[name] for name in _EPSILONS} | utilities(points, reference)
         return found | {name: stored.get(name) for name in _VOLUMES}
@@ -131,13 +132,13 @@ class Scorer:
 
     def of_points(self, points: np.ndarray, result: Result) -> Values:
         """The scores of a result's means or best corners. Costly volumes are left out."""
-        points = _front(points[np.isfinite(points).all(axis=1)])
+        points = sorted_front(points)
         if np.array_equal(points, achieved([result])):
             return self._pessimistic(result)
         if (key := points.tobytes()) not in self._of_points:
             few = len(self.objectives) <= volumes.MAX_CONVEX_OBJECTIVES
             origin = self.reference_point if few else None
-            found = scores(points, self.objectives, origin, self.reference, extended=True)
+            found = metrics_of(points, self.objectives, origin, self.reference, extended=True)
             self._of_points[key] = found
         return self._of_points[key]
 
@@ -171,8 +172,12 @@ class Scorer:
         if all(point.pessimistic == point.optimistic for point in result.points):
             return self._pessimistic(result)[name]
         if name == "hypervolume":
-            return None if self.origin is None else volumes.hypervolume(_front(points), self.origin)
+            return (
+                None
+                if self.origin is None
+                else volumes.hypervolume(sorted_front(points), self.origin)
+            )
         if name == "expected_utility":
             return utility.expected_utility(points)
-        value = self._scores(_front(points))[name]
+        value = self._scores(sorted_front(points))[name]
         return best if value is None else value

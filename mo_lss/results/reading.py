@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import platform
 from collections.abc import Sequence
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +15,22 @@ from mo_lss.policies.lss import LSSPolicy, attach_masks
 from mo_lss.policies.observations import Goal
 from mo_lss.policies.storage import from_record
 from mo_lss.results.episodes import episodes_from
-from mo_lss.results.records import GUARANTEES, VERDICTS, Chance, Point, Query, Score, Vector
+from mo_lss.results.records import (
+    CORNERS,
+    GUARANTEES,
+    VERDICTS,
+    Chance,
+    Point,
+    Query,
+    Score,
+    Vector,
+)
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 from mo_lss.results.writing import FORMAT, MAX_BYTES, MAX_DEPTH
 from mo_lss.statistics.samples import PREMISES, Episodes, Premise
 from mo_lss.targets.masks import ModelMasks
 from mo_lss.targets.spec import TargetSpec
-from mo_lss.version import __version__
 from mo_lss_envs.model import Objective, Threshold
 from mo_lss_envs.text import read_json
 
@@ -34,15 +39,12 @@ _NULL = type(None)
 _NEEDED = object()
 
 
-@cache
-def versions() -> dict[str, str]:
-    """The versions of what a result depends on."""
-    libraries = ("gymnasium", "mo-gymnasium", "numba", "numpy", "pymoo", "scipy")
-    found = {name: metadata.version(name) for name in libraries}
-    return {"mo-lss": __version__, "python": platform.python_version(), **found}
+class NoResult(ResultFileError):
+    """A file holds JSON, but of something else."""
 
 
 def _get(record: Any, key: str, kinds: Any, default: Any = _NEEDED) -> Any:
+    """A field of a JSON object, which must have one of these types and, if a number, be finite."""
     if not isinstance(record, dict):
         raise InputError(f"an object with {key!r} was expected, not {str(record)[:40]}")
     value = record.get(key, default)
@@ -61,9 +63,8 @@ def _vector(record: Any, key: str, nulls: Sequence[float | None]) -> Vector:
         raise InputError(f"{key!r} has {len(values)} values instead of {len(nulls)}")
     vector = []
     for x, null in zip(values, nulls, strict=True):
-        if (type(x) in _NUMBER and math.isfinite(x)) or (
-            x in ("inf", "-inf") and key in ("mean", "pessimistic", "optimistic")
-        ):
+        is_infinite_corner = key in CORNERS and x in ("inf", "-inf")
+        if is_infinite_corner or (type(x) in _NUMBER and math.isfinite(x)):
             vector.append(float(x))
         elif x is None and null is not None:
             vector.append(null)
@@ -237,7 +238,7 @@ def from_document(document: Any, path: PathLike, goals: Sequence[Goal] = ()) -> 
     """The result in the parsed JSON of the file at `path`."""
     version = document.get("format") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
-        raise ResultFileError(f"{path} is not a mo-lss result file: it has no format number")
+        raise NoResult(f"{path} is not a mo-lss result file: it has no format number")
     if version > FORMAT:
         raise ResultFileError(
             f"{path} has format {version}, newer than this mo-lss reads ({FORMAT}): upgrade mo-lss"
