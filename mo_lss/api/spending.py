@@ -22,6 +22,7 @@ from mo_lss.certification.ledger import Ledger, Shares, even_split
 from mo_lss.certification.loop import Allocation, AnyTime, Fixed, certify
 from mo_lss.errors import InputError, OutOfTime
 from mo_lss.policies.protocol import Policy
+from mo_lss.results.scores import NO_BOX
 from mo_lss.simulation.pilots import pilot_size, run_pilot
 from mo_lss.simulation.sampler import Sampler
 from mo_lss.simulation.simulator import Simulator
@@ -174,8 +175,8 @@ class Spending:
             notes.append("Ctrl-C stopped the work early; the boxes hold all the same")
         wide = allocator.lack_precision(boxes.tally, boxes.low, boxes.high)
         for rows, what in (
-            (~keep & ~boxes.tally.exact, "got no box in the release that began this checkpoint"),
-            (keep & (boxes.tally.runs == 0), f"got no box before {cause} stopped the work"),
+            (~keep & ~boxes.tally.exact, f"got {NO_BOX} in the release that began this checkpoint"),
+            (keep & (boxes.tally.runs == 0), f"got {NO_BOX} before {cause} stopped the work"),
             (wide, f"are short of the precision because of {cause}"),
         ):
             if rows.any():

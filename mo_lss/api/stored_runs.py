@@ -106,6 +106,9 @@ def recomputing_faults(result: Result) -> list[str]:
         return ["the result lacks its runs"] if version >= _FIRST_WITH_A_BASIS else []
     labels, d = [x.label for x in (*result.points, *result.dominated)], len(result.objectives)
     try:
+        # The bounds on scores are of all policies together, so none may be left out afterwards.
+        if missing := set(result.basis["labels"]) - set(labels):
+            return [f"the policy {min(missing)} has been taken out of the result"]
         basis, interval = Basis.read(result.basis, labels, d), result.basis["interval"]
         faults = _faults_of_boxes(result, basis, interval)
         check_account(result, basis)

@@ -18,7 +18,7 @@ Ends = tuple[float | None, float | None]
 #: An open side counts as this, so that a weight of 0 can ignore it.
 _OPEN = 1e250
 #: Words of the note that `certify` adds if a policy is missing. Stored files have no other sign.
-_LOST_POLICIES = "no box"
+NO_BOX = "no box"
 
 
 def utility_weights(result: ResultData) -> NDArray[np.float64]:
@@ -163,6 +163,6 @@ def own_rivals(result: ResultData) -> NDArray[np.float64] | None:
     """The result's own high corners, if no policy that was given or found is missing from it."""
     if result.method.get("algorithm") != "certify" and result.guarantee != "exact":
         return None  # a search keeps only its front
-    if any(_LOST_POLICIES in note for note in result.notes):
+    if any(NO_BOX in note for note in result.notes):
         return None
     return maximised(result, "optimistic", all_points(result))

@@ -103,6 +103,17 @@ def test_an_edit_that_fresh_runs_would_not_show_fails(budget, tmp_path):
         assert not verification and fault in " ".join(verification.faults)
 
 
+def test_a_policy_cannot_be_taken_out_of_a_result(tmp_path):
+    path, policies = tmp_path / "r.json", {"safe": lambda _: 0, "risky": lambda _: 1}
+    mo_lss.certify(Cliff(0.1), policies, horizon=1, workers=1, runs=30).save(path)
+    document = json.loads(path.read_text())
+    label = document["points"].pop()["label"]
+    path.write_text(json.dumps(document))
+    left = {name: policy for name, policy in policies.items() if name != label}
+    verification = mo_lss.verify(path, target=Cliff(0.1), policies=left, workers=1, runs=20)
+    assert verification.faults == (f"the policy {label} has been taken out of the result",)
+
+
 class Chaotic(Cliff):
     """Pays the logistic map's 80th iterate of a random number, to which a machine adds an error."""
 
