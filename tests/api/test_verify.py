@@ -107,7 +107,7 @@ def test_a_policy_cannot_be_taken_out_of_a_result(tmp_path):
     path, policies = tmp_path / "r.json", {"safe": lambda _: 0, "risky": lambda _: 1}
     mo_lss.certify(Cliff(0.1), policies, horizon=1, workers=1, runs=30).save(path)
     document = json.loads(path.read_text())
-    label = document["points"].pop()["label"]
+    label = document["points"].pop()["policy"]["label"]
     path.write_text(json.dumps(document))
     left = {name: policy for name, policy in policies.items() if name != label}
     verification = mo_lss.verify(path, target=Cliff(0.1), policies=left, workers=1, runs=20)
