@@ -17,8 +17,8 @@ from morl_baselines.multi_policy.gpi_pd.gpi_pd_continuous_action import GPILSCon
 
 import mo_lss
 
-STEPS = 30_000
-EVERY = 6_000
+STEPS = 20_000
+EVERY = 4_000
 EVALUATION = {"weights": 50, "protocol": "standard", "horizon": 500, "workers": 1}
 #: Each agent's class, and where its constructor and its `train` differ from the authors' defaults.
 AGENTS = {
