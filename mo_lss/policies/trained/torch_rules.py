@@ -23,6 +23,17 @@ from mo_lss.policies.trained.spelling import Clip, EachRow, Normalise, Reader, S
 
 OPSET = 17
 LIBRARIES = ("torch", "morl_baselines", "stable_baselines3", "sb3_contrib")
+#: Where the libraries keep layers that they wrote themselves. The classes of `torch.jit`,
+#: `torch.fx` and `torch.export` are torch's too, but run code that was compiled from a user's.
+_LAYER_PACKAGES = (
+    "torch.nn.",
+    "torch.ao.nn.",
+    "morl_baselines.",
+    "stable_baselines3.",
+    "sb3_contrib.",
+)
+#: The layers of torch that draw random numbers even in evaluation mode.
+_RANDOM_LAYERS = (nn.FractionalMaxPool2d, nn.FractionalMaxPool3d)
 _ACTIVATIONS = {nn.ReLU: torch.relu, nn.Tanh: torch.tanh, nn.Sigmoid: torch.sigmoid}
 
 
@@ -50,13 +61,22 @@ def frozen(module: nn.Module) -> nn.Module:
 
 
 def _is_plain(layer: nn.Module) -> bool:
-    """Whether a layer runs only a library's code. A user's own may draw random numbers."""
+    """Whether a layer, apart from the layers in it, is known to draw no random number.
+
+    A network of such layers is declared deterministic, so a few equal runs make its value exact.
+    A user's code may draw rarely enough to pass those, so no layer that runs any is plain.
+    """
+    # A parametrisation puts a class of torch's in front of the user's, so every base counts.
+    kinds = [kind for kind in type(layer).__mro__ if issubclass(kind, nn.Module)]
+    if not all(kind.__module__.startswith(_LAYER_PACKAGES) for kind in kinds):
+        return False
+    if isinstance(layer, _RANDOM_LAYERS) or layer._forward_hooks or layer._forward_pre_hooks:
+        return False
+    activation = vars(layer).get("activation")  # a transformer's layer takes any function
+    if callable(activation) and not is_stock(activation, LIBRARIES):
+        return False
     forward = vars(layer).get("forward")
-    return (
-        is_stock(type(layer), LIBRARIES)
-        and (forward is None or getattr(forward, "func", None) is _chain)
-        and not (layer._forward_hooks or layer._forward_pre_hooks)
-    )
+    return forward is None or getattr(forward, "func", None) is _chain
 
 
 def _shortcut(layer: nn.Module) -> Callable[[Tensor], Tensor]:

@@ -17,6 +17,8 @@ if os.environ.get("CI") != "true":
 import torch
 from torch import nn
 
+from mo_lss.policies.trained.torch_rules import TorchRule, frozen
+
 
 def layer(bias=1.5):
     """It scores action 0 highest before step `bias`, and action 1 afterwards."""
@@ -76,6 +78,52 @@ def test_a_module_of_tensors_is_a_policy_and_exports(module, tmp_path):
     for each in (policy, *saved([policy], tmp_path), *read(tmp_path)):
         assert actions(each) == [0, 0, 1, 1]
         assert each.act_batch(np.float32([[3, 1], [0, 1]])).tolist() == [1, 0]
+
+
+class Explores(nn.Linear):
+    """Gives the scores that it gets, but once in a hundred steps makes action 3 the best."""
+
+    def __init__(self):
+        super().__init__(4, 4)
+
+    def forward(self, x):
+        return x + (torch.rand_like(x) < 0.01).float() * torch.tensor([0.0, 0.0, 0.0, 1e3])
+
+
+def downwards(*layers):
+    """In Deep Sea Treasure it dives to the first treasure, unless `layers` change its scores."""
+    linear = nn.Linear(2, 4)
+    linear.weight.data.zero_()
+    linear.bias.data = torch.tensor([0.0, 1, 0, 0])
+    return nn.Sequential(linear, *layers)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: downwards(torch.jit.script(Explores())),
+        lambda: torch.fx.symbolic_trace(downwards(Explores())),
+        lambda: downwards(nn.utils.parametrizations.weight_norm(Explores())),
+    ],
+    ids=["TorchScript", "fx", "parametrised"],
+)
+def test_a_users_code_in_a_class_of_torch_is_not_taken_to_be_deterministic(make):
+    [point] = mo_lss.certify("deep-sea-treasure-v0", make(), runs=20, seed=1, workers=1).points
+    assert not point.policy.deterministic and point.pessimistic != point.optimistic
+
+
+@pytest.mark.parametrize(
+    ("network", "pure"),
+    [
+        (downwards(nn.Dropout(), nn.utils.parametrizations.weight_norm(nn.Linear(4, 4))), True),
+        (nn.TransformerEncoderLayer(2, 1, 2, activation="gelu"), True),
+        (nn.TransformerEncoderLayer(2, 1, 2, activation=lambda x: torch.rand_like(x)), False),
+        (nn.FractionalMaxPool2d(2, 1), False),
+    ],
+)
+def test_torchs_own_layers_are_pure_unless_they_may_draw(network, pure):
+    assert TorchRule(frozen(network), []).pure == pure
 
 
 def test_a_module_that_does_not_fit_is_one_line():
