@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import InputError
-from mo_lss.policies.actions import Actions, Levels, enabled_actions
+from mo_lss.policies.actions import Actions, Levels
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.observations import Goal, Grid, entries_of, goal_bits
 from mo_lss.policies.table import pack_planes, unpack_planes
@@ -149,8 +149,7 @@ class CellPolicy(LSSPolicy):
         if self.goals:
             self._bits = goal_bits(self.goals, observation, self._bits)
             point += [self._bits >> k & 1 for k in range(len(self.goals))]
-        masked = action_mask is not None and self._actions.scalar
-        enabled = enabled_actions(action_mask) if masked else None
+        enabled = self._enabled(observation, action_mask)
         if step < len(self.opening) and (enabled is None or self.opening[step] in enabled):
             return self._actions.ranked(self.opening[step], None)
         return self._actions.ranked(self.choose(point, enabled), None)

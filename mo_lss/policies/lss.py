@@ -104,10 +104,15 @@ class LSSPolicy:
             self._bits = goal_bits(self.goals, observation, self._bits)
             key = with_goals(key, self._bits)
         self._clock += 1
+        return self._act(key, self._clock - 1, self._enabled(observation, action_mask))
+
+    def _enabled(self, observation: Any, action_mask: Any) -> list[int] | None:
+        """The positions of the enabled actions, or None if no mask applies."""
         if action_mask is None and self._masks:
             action_mask = self._masks(observation)
-        masked = action_mask is not None and self._actions.scalar
-        return self._act(key, self._clock - 1, enabled_actions(action_mask) if masked else None)
+        if action_mask is None or not self._actions.scalar:
+            return None
+        return enabled_actions(action_mask)
 
     def _act(self, key: int, clock: int, enabled: list[int] | None) -> Any:
         return self._actions.hashed(mix(key + clock * self._tick + self._key), enabled)
@@ -149,7 +154,7 @@ def fast_player(
 
     For a policy that is `repeated` over many episodes, its choices are remembered.
     """
-    if policy.goals or not policy._actions.scalar or type(policy) is not LSSPolicy:
+    if type(policy) is not LSSPolicy or policy.goals or policy._masks or not policy._actions.scalar:
         return policy.reset, policy.__call__
     observer, tick, salt, array = policy._observer, policy._tick, 0, np.ndarray
     count, start, known = policy._actions.count or 1, policy._actions.start, observer.arrays.get

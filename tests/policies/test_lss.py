@@ -10,7 +10,7 @@ from scipy import stats
 
 from mo_lss import InputError, LSSPolicy, Mixture
 from mo_lss.policies import hashing
-from mo_lss.policies.lss import base_record
+from mo_lss.policies.lss import attach_masks, base_record, fast_player
 from mo_lss.policies.table import TablePolicy, unpack_entries
 
 WIDE = spaces.Discrete(2**31)
@@ -102,6 +102,14 @@ def test_masks_and_starts():
 def test_an_id_has_32_bits(strategy):
     with pytest.raises(InputError, match="strategy id"):
         LSSPolicy(strategy, WIDE)
+
+
+def test_the_fast_player_keeps_to_the_masks_that_a_policy_carries():
+    policy = LSSPolicy(7, spaces.Discrete(9))
+    attach_masks(policy, lambda observation: np.arange(9) == observation)
+    reset, act = fast_player(policy, repeated=True)
+    reset()
+    assert [act(k, None) for k in range(9)] == [policy(k) for k in range(9)] == list(range(9))
 
 
 def test_a_table_packs_into_under_six_characters_an_entry():
