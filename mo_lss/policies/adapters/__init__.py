@@ -28,7 +28,7 @@ class _Adapter(NamedTuple):
 _COMMANDED = _Adapter("conditioned", "from_pcn", ("eval", "_act", "_run_episode"))
 _LEARNER = _Adapter("actors", "from_learner")
 _GPI_METHODS = ("eval", "max_action", "gpi_action")
-#: By the name of the agent's class in morl-baselines.
+#: By the name of the agent's class in morl-baselines. Its JAX agents reuse the names of others.
 _ADAPTERS = {
     "PQL": _Adapter("tabular", "from_pql", ("track_policy", "get_q_set")),
     "MOQLearning": _Adapter("tabular", "from_q_learning"),
@@ -50,11 +50,21 @@ _ADAPTERS = {
     "PGMORL": _Adapter("actors", "from_pgmorl", ()),
     "MORLD": _Adapter("actors", "from_morld", ()),
 }
+#: The classes from which all agents of the two libraries derive.
 _ROOTS = ("MOAgent", "MOPolicy", "BaseAlgorithm")
 
 
 def _bases(agent: Any, package: str) -> list[type]:
     return [base for base in type(agent).__mro__ if is_stock(base, (package,))]
+
+
+def _adapter_of(agent: Any) -> tuple[type, _Adapter] | None:
+    """The agent's nearest class in morl-baselines that has an adapter, and that adapter."""
+    for base in _bases(agent, "morl_baselines"):
+        name = f"JAX {base.__name__}" if "jax" in base.__module__ else base.__name__
+        if name in _ADAPTERS:
+            return base, _ADAPTERS[name]
+    return None
 
 
 def is_agent(thing: Any) -> bool:
@@ -67,8 +77,7 @@ def is_agent(thing: Any) -> bool:
 
 def has_adapter(agent: Any) -> bool:
     """Whether `policies_of` knows how this agent acts. A user's own algorithm may be unknown."""
-    bases = _bases(agent, "morl_baselines")
-    return not bases or any(base.__name__ in _ADAPTERS for base in bases)
+    return not _bases(agent, "morl_baselines") or _adapter_of(agent) is not None
 
 
 def policies_of(
@@ -124,16 +133,15 @@ def policies_of(
 
 
 def _from_morl(agent: Any, weights: Any, sample: bool, max_return: Any) -> list[TrainedPolicy]:
-    for base in _bases(agent, "morl_baselines"):
-        if adapter := _ADAPTERS.get("JAX " * ("jax" in base.__module__) + base.__name__):
-            break
-    else:
+    found = _adapter_of(agent)
+    if found is None:
         given = f"the class {agent.__name__}" if isinstance(agent, type) else type(agent).__name__
         raise InputError(
             f"policies_of takes a trained PQL, GPILS, PCN or other agent of morl-baselines, or a "
             f"model of Stable-Baselines3, not {given}; certify takes any function from "
             f"observation to action as it is"
         )
+    base, adapter = found
     training, objectives = _training(agent)
     for name in adapter.acting_methods:
         if name in vars(agent) or getattr(type(agent), name, None) is not getattr(base, name, None):
