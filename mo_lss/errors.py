@@ -13,6 +13,10 @@ class ResultFileError(InputError):
     """A result file or a checkpoint is damaged, foreign or too new."""
 
 
+class CheckpointError(ResultFileError):
+    """A checkpoint cannot be resumed."""
+
+
 class SimulationError(InputError):
     """An environment or a policy did something that no certificate could cover.
 

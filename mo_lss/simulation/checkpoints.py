@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.errors import CertificationWarning, InputError, ResultFileError, SimulationError
+from mo_lss.errors import CertificationWarning, CheckpointError, InputError, SimulationError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.legacy.checkpoints import upgraded_array
 
@@ -79,11 +79,11 @@ class Checkpoint:
         with path.open("rb") as file:
             line = file.readline(_MAX_HEADER)
             if not line.startswith(_MAGIC):
-                raise ResultFileError(f"{path} is not a mo-lss checkpoint, or is damaged")
+                raise CheckpointError(f"{path} is not a mo-lss checkpoint, or is damaged")
             body = memoryview(bytearray(file.read()))
         digest = hashlib.sha256(line)
         digest.update(body[:-_DIGEST])
-        damaged = ResultFileError(f"the checkpoint {path} is damaged; delete it to start afresh")
+        damaged = CheckpointError(f"the checkpoint {path} is damaged; delete it to start afresh")
         if digest.digest() != body[-_DIGEST:]:
             raise damaged
         try:
@@ -102,9 +102,9 @@ class Checkpoint:
         except (AttributeError, KeyError, TypeError, ValueError, IndexError, RecursionError):
             raise damaged from None
         if newer:
-            raise ResultFileError(f"the checkpoint {path} is from a newer mo-lss: upgrade mo-lss")
+            raise CheckpointError(f"the checkpoint {path} is from a newer mo-lss: upgrade mo-lss")
         if difference:
-            raise ResultFileError(f"the checkpoint {path} {difference}")
+            raise CheckpointError(f"the checkpoint {path} {difference}")
 
     @property
     def due(self) -> bool:

@@ -6,13 +6,14 @@ import os
 import traceback
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import Any, TypedDict
 
 from mo_lss.api.run import run
-from mo_lss.errors import InputError, ResultFileError
+from mo_lss.errors import CheckpointError, InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.results.result import Result
 from mo_lss.results.text import one_line
@@ -60,32 +61,43 @@ def _set_aside(path: Path, report: Report) -> None:
 _Files = defaultdict[str, list[Path]]
 
 
-class _Spreading(TypedDict, total=False):
-    workers: int | None
+class _WorkerOptions(TypedDict, total=False):
+    """The keywords of `run` that `bench` sets for all cells, in place of the suite's."""
+
+    workers: int
     scheduler: str | None
 
 
-def _result(
-    cell: Cell, checkpoints: list[Path], spreading: _Spreading, report: Report
-) -> tuple[Result, Path]:
-    """A cell's result, and the first of the checkpoints that fitted. The last has its own name."""
-    entry, checkpoint = cell.entry, checkpoints[0]
-    options: Any = {**entry.options, **spreading, "name": entry.name, "seed": cell.seed}
-    try:
-        result = run(entry.target, **options, checkpoint=checkpoint)
-    except ResultFileError as error:
-        if str(checkpoint) not in str(error):
-            raise
-        if len(checkpoints) == 1:
-            _set_aside(checkpoint, report)
-        return _result(cell, checkpoints[1:] or checkpoints, spreading, report)
+def _result(cell: Cell, checkpoint: Path, worker_options: _WorkerOptions) -> Result:
+    entry = cell.entry
+    options: Any = {**entry.options, **worker_options, "name": entry.name, "seed": cell.seed}
+    result = run(entry.target, **options, checkpoint=checkpoint)
     if result.method.get("interrupted"):
         raise KeyboardInterrupt
-    return result, checkpoint
+    return result
+
+
+def _resumed_result(
+    cell: Cell, own: Path, files: _Files, worker_options: _WorkerOptions, report: Report
+) -> tuple[Result, Path]:
+    """A cell's result, and the checkpoint that it used.
+
+    An earlier release may have given the cell's checkpoint another hash than `own` has. Those with
+    another hash may also be other cells', so only `own` is set aside if it does not fit.
+    """
+    if not own.exists():
+        for other in files[without_hash(own.name)]:
+            with suppress(CheckpointError):
+                return _result(cell, other, worker_options), other
+    try:
+        return _result(cell, own, worker_options), own
+    except CheckpointError:
+        _set_aside(own, report)
+    return _result(cell, own, worker_options), own
 
 
 def _run_cell(
-    cell: Cell, folder: Path, files: _Files, spreading: _Spreading, report: Report
+    cell: Cell, folder: Path, files: _Files, worker_options: _WorkerOptions, report: Report
 ) -> None:
     path, checkpoint, failure = (
         folder / f"{cell.stem}.{suffix}" for suffix in ("json", "checkpoint", "failed.txt")
@@ -93,8 +105,7 @@ def _run_cell(
     try:
         if os.path.lexists(path):
             _set_aside(path, report)
-        older = [] if checkpoint.exists() else files[without_hash(checkpoint.name)]
-        result, checkpoint = _result(cell, [*older, checkpoint], spreading, report)
+        result, checkpoint = _resumed_result(cell, checkpoint, files, worker_options, report)
         result.save(path)
     except Exception as error:
         expected = isinstance(error, InputError)
@@ -145,7 +156,8 @@ def bench(
     files: _Files = defaultdict(list)
     for path in sorted(folder.glob("[!.]*")):
         files[without_hash(path.name)].append(path)
-    paths, pending = [folder / f"{cell.stem}.json" for cell in cells], []
+    paths = [folder / f"{cell.stem}.json" for cell in cells]
+    pending = []
     for cell, own in zip(cells, paths, strict=True):
         if done := next(filter(cell.is_done, [own, *files[without_hash(own.name)]]), None):
             report.skipped.append(done)
@@ -156,16 +168,17 @@ def bench(
     for entry in {id(cell.entry): cell.entry for cell in pending}.values():
         check_settings(entry)
     if pending:
-        Workers(workers, scheduler).close()
+        Workers(workers, scheduler).close()  # refuses wrong values before any cell runs
         _make_folder(folder, pending[0])
     report.others.extend(sorted(set(folder.glob("[!.]*.json")).difference(paths, report.skipped)))
 
-    spreading: _Spreading = {} if workers is None else {"workers": workers}
-    spreading["scheduler"] = scheduler
-    for behind, cell in enumerate(pending, len(report.skipped)):
+    worker_options: _WorkerOptions = {"scheduler": scheduler}
+    if workers is not None:
+        worker_options["workers"] = workers
+    for finished, cell in enumerate(pending, len(report.skipped)):
         if progress:
-            progress(cell.label, behind, len(cells))
-        _run_cell(cell, folder, files, spreading, report)
+            progress(cell.label, finished, len(cells))
+        _run_cell(cell, folder, files, worker_options, report)
     if progress:
         progress("finished", len(cells), len(cells))
     return report

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mo_lss.errors import ResultFileError
+from mo_lss.errors import CheckpointError
 from mo_lss.simulation.checkpoints import Arrays, Checkpoint
 from mo_lss.simulation.gymnasium import noise
 from mo_lss.simulation.gymnasium.audit import Audit
@@ -63,7 +63,7 @@ def resume(audit: Audit, saved: Arrays, checkpoint: Checkpoint) -> bool:
             if noise.unseeded_repeats(job, wrong, noise.LEAST_REPEATS, audit.replays.count):
                 return False
         other = "other policies, or of another problem" if job.policies else "another problem"
-        raise ResultFileError(
+        raise CheckpointError(
             f"the checkpoint {checkpoint.path} is of {other}: the same seeds give other "
             f"episodes now"
         )
