@@ -17,7 +17,8 @@ from mo_lss.policies.hashing import GOLDEN, below, mix
 Levels = Sequence[Sequence[float]]
 
 
-def _listed(values: np.ndarray) -> list[Any]:
+def _listed(values: np.ndarray) -> list[float | None]:
+    """The entries as JSON can hold them: None stands for an infinite one."""
     return [x if math.isfinite(x) else None for x in values.ravel().tolist()]
 
 
@@ -49,6 +50,7 @@ class Actions:
 
     Attributes:
         record: The space as a result file stores it.
+        scalar: Whether the space is Discrete. In all others an action is an array.
         count: How many actions there are, or None for a continuum.
         levels: What a continuum has been cut down to, if it has.
     """
@@ -130,7 +132,8 @@ class Actions:
         words = [mix(word + k * GOLDEN) for k in range(1, len(self._low) + 1)]
         if self._sizes:
             return self._array(list(map(below, words, self._sizes)))
-        reals = map(_real, (((w >> 12) + 0.5) / 2**52 for w in words), self._low, self._high)
+        uniforms = [((w >> 12) + 0.5) / 2**52 for w in words]  # from the top 52 bits; never 0 or 1
+        reals = map(_real, uniforms, self._low, self._high)
         return np.array(list(reals), self._dtype).reshape(self.record["shape"])
 
     def ranked(self, rank: int, enabled: list[int] | None) -> Any:

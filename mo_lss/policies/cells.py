@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions, Levels
@@ -17,13 +18,17 @@ from mo_lss.policies.table import pack_planes, unpack_planes
 
 #: The width of an entry that is to be ignored: all its values fall into cell 0.
 IGNORED = 1e300
-#: The most numbers in a stored policy's cells, and how far an entry may be from the first cell's.
-MAX_NUMBERS, MAX_SPAN = 2**23, 2**20
+#: The most numbers in a stored policy's cells.
+MAX_NUMBERS = 2**23
+#: How far a coordinate may be from the first cell's. Within that, distances have no rounding error.
+MAX_SPAN = 2**20
+#: Coordinates are clipped to this, up to which floats hold every whole number.
 _FARTHEST = 2.0**52
-_REMEMBERED = 2**16
+#: The most cells whose choice is cached.
+_CACHED_CELLS = 2**16
 
 
-def cells_of(points: np.ndarray, widths: Any) -> np.ndarray:
+def cells_of(points: np.ndarray, widths: ArrayLike) -> np.ndarray:
     """The whole-number coordinates of the cell of each row. NaN counts as 0."""
     with np.errstate(over="ignore"):
         cells = np.rint(points / widths).clip(-_FARTHEST, _FARTHEST)
@@ -115,12 +120,13 @@ class CellPolicy(LSSPolicy):
         return offsets, np.einsum("ij,ij->j", offsets, offsets) / 2
 
     def _nearest(self, cell: tuple[int, ...], enabled: list[int] | None) -> int:
-        far, (offsets, lengths) = 2 * MAX_SPAN, self._offsets
+        offsets, lengths = self._offsets
+        far = 2 * MAX_SPAN
         pairs = zip(cell, self.cells[0].tolist(), strict=True)
-        # All numbers here are small multiples of ½, so every platform gets the same sums.
-        distances = (
-            lengths - np.array([min(max(x - y, -far), far) for x, y in pairs], float) @ offsets
-        )
+        offset = np.array([min(max(x - y, -far), far) for x, y in pairs], float)
+        # Half the squared distances, less a term that is the same for all cells. All numbers here
+        # are small multiples of ½, so every platform gets the same sums.
+        distances = lengths - offset @ offsets
         if enabled is not None:
             distances[~np.isin(self.choices, enabled)] = math.inf
         row = distances.argmin()
@@ -137,7 +143,7 @@ class CellPolicy(LSSPolicy):
             cell = tuple(cells_of(np.array(point, float), widths).tolist())
         choice = met.get(cell)
         if choice is None:
-            if len(met) >= _REMEMBERED:
+            if len(met) >= _CACHED_CELLS:
                 met.clear()
             choice = met[cell] = self._nearest(cell, None)
         return choice if enabled is None or choice in enabled else self._nearest(cell, enabled)

@@ -16,7 +16,8 @@ from mo_lss.policies.actions import Actions, enabled_actions
 from mo_lss.policies.hashing import CLOCK, MASK, MIX_1, MIX_2, mix, strategy_key
 from mo_lss.policies.observations import Goal, Grid, Observer, checked_grid, goal_bits, with_goals
 
-_REMEMBERED = 2**14
+#: The most choices that `fast_player` carries from one episode into the next.
+_CACHED_CHOICES = 2**14
 
 
 def clock_tick(memory: str) -> int:
@@ -143,7 +144,7 @@ def base_record(policy: LSSPolicy) -> dict[str, Any]:
 
 
 def identity_text(policy: LSSPolicy) -> str:
-    """Text that differs between any two policies. Checkpoint keys are made from it: keep it."""
+    """All that defines a policy but its goals. Checkpoint keys are made from it: keep it."""
     return repr(policy._identity())
 
 
@@ -156,25 +157,33 @@ def fast_player(
     """
     if type(policy) is not LSSPolicy or policy.goals or policy._masks or not policy._actions.scalar:
         return policy.reset, policy.__call__
-    observer, tick, salt, array = policy._observer, policy._tick, 0, np.ndarray
-    count, start, known = policy._actions.count or 1, policy._actions.start, observer.arrays.get
+    # All that `act` needs is bound here, to spare the look-ups at each step.
+    observer, tick = policy._observer, policy._tick
+    count, start = policy._actions.count or 1, policy._actions.start
+    array, cached_key = np.ndarray, observer.arrays.get
+    salt = 0  # what the id and the step count add to an observation's key
     chosen: dict[int, int] = {}
 
     def reset() -> None:
         nonlocal salt
         salt = policy._key - tick
-        if len(chosen) > _REMEMBERED:
+        if len(chosen) > _CACHED_CHOICES:
             chosen.clear()
 
     def act(observation: Any, mask: Any) -> Any:
         nonlocal salt
         salt += tick
-        usual = type(observation) is array and observation.dtype is observer.dtype
-        word = ((usual and known(observation.tobytes())) or observer.key(observation)) + salt
+        key = None
+        if type(observation) is array and observation.dtype is observer.dtype:
+            key = cached_key(observation.tobytes())
+        if key is None:
+            key = observer.key(observation)
+        word = key + salt
         if mask is not None:
             return policy._actions.hashed(mix(word), enabled_actions(mask))
         if repeated and word in chosen:
             return chosen[word]
+        # `below(mix(word), count)`, written out. Only the top 32 bits of the hash are needed.
         z = word & MASK
         z = (z ^ (z >> 30)) * MIX_1 & MASK
         z = ((z ^ (z >> 27)) * MIX_2 & MASK) >> 32

@@ -1,4 +1,4 @@
-"""From an observation, however it is spelt, to one 64-bit key."""
+"""From an observation, whatever its type and nesting, to one 64-bit key."""
 
 from __future__ import annotations
 
@@ -18,10 +18,15 @@ from mo_lss.policies.hashing import FRACTION, GOALS, LENGTH, MASK, mix, multipli
 
 Grid = float | Sequence[float] | None
 
+#: Up to this many entries, an observation is hashed in Python and cached; beyond, by NumPy.
 _SMALL = 64
-_REMEMBERED = 2**16
+#: The most keys in a cache.
+_CACHED_KEYS = 2**16
 _MAX_DEPTH = 32
-_NAN, _PLUS_INFINITY, _MINUS_INFINITY = mix(FRACTION), mix(FRACTION + 1), mix(FRACTION + 2)
+# The words that stand for entries which are not finite.
+_NAN = mix(FRACTION)
+_PLUS_INFINITY = mix(FRACTION + 1)
+_MINUS_INFINITY = mix(FRACTION + 2)
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,9 @@ def entries_of(observation: Any) -> list[Any]:
 
 
 def _not_finite(x: float) -> int:
-    return _NAN if math.isnan(x) else _PLUS_INFINITY if x > 0 else _MINUS_INFINITY
+    if math.isnan(x):
+        return _NAN
+    return _PLUS_INFINITY if x > 0 else _MINUS_INFINITY
 
 
 def _word(x: Any) -> int:
@@ -104,16 +111,19 @@ def _small_multipliers(count: int) -> list[int]:
 
 
 def _is_plain(value: Any) -> bool:
-    """Whether it holds only Python's own numbers and containers, which `marshal` spells exactly."""
+    """Whether it holds only Python's own numbers and containers, which `marshal` tells apart.
+
+    Of a NumPy array it keeps only the bytes, so two that differ could share a cached key.
+    """
     if type(value) in (dict, list, tuple):
         return all(map(_is_plain, value.items() if type(value) is dict else value))
     return type(value) in (int, float, bool, str)
 
 
-def _remember(known: dict[bytes, int], spelling: bytes, key: int) -> None:
-    if len(known) >= _REMEMBERED:
-        known.clear()
-    known[spelling] = key
+def _remember(keys: dict[bytes, int], encoded: bytes, key: int) -> None:
+    if len(keys) >= _CACHED_KEYS:
+        keys.clear()
+    keys[encoded] = key
 
 
 class Observer:
@@ -126,36 +136,37 @@ class Observer:
 
     def __init__(self, grid: tuple[float, ...] | None) -> None:
         self.grid = grid
-        self.dtype: Any = None
+        self.dtype: np.dtype | None = None
         self.arrays: dict[bytes, int] = {}
         self._others: dict[bytes, int] = {}
 
     def key(self, observation: Any) -> int:
         """The key of an observation, before goal bits and step count are added."""
         if type(observation) is np.ndarray and observation.dtype.kind in "biuf":
-            return self._array(observation)
+            return self._key_of_array(observation)
         try:
-            spelling = marshal.dumps(observation, 2)
+            encoded = marshal.dumps(observation, 2)
         except ValueError:
-            spelling = b""
-        key = self._others.get(spelling)
+            encoded = b""
+        key = self._others.get(encoded)
         if key is None:
             numbers = entries_of(observation)
-            key = self._of(numbers)
-            if spelling and len(numbers) <= _SMALL and _is_plain(observation):
-                _remember(self._others, spelling, key)
+            key = self._key_of(numbers)
+            if encoded and len(numbers) <= _SMALL and _is_plain(observation):
+                _remember(self._others, encoded, key)
         return key
 
-    def _array(self, array: np.ndarray) -> int:
+    def _key_of_array(self, array: np.ndarray) -> int:
         if array.size > _SMALL:
-            return self._large(array.ravel())
+            return self._key_of_large(array.ravel())
         if array.dtype is not self.dtype:
             self.dtype = array.dtype
             self.arrays.clear()
-        key = self.arrays.get(spelling := array.tobytes())
+        encoded = array.tobytes()
+        key = self.arrays.get(encoded)
         if key is None:
-            key = self._of(array.ravel().tolist(), whole=array.dtype.kind != "f")
-            _remember(self.arrays, spelling, key)
+            key = self._key_of(array.ravel().tolist(), whole=array.dtype.kind != "f")
+            _remember(self.arrays, encoded, key)
         return key
 
     def _widths(self, count: int) -> tuple[float, ...]:
@@ -166,7 +177,7 @@ class Observer:
             )
         return self.grid * (count // len(self.grid))
 
-    def _of(self, numbers: list[Any], *, whole: bool = False) -> int:
+    def _key_of(self, numbers: list[Any], *, whole: bool = False) -> int:
         count = len(numbers)
         words: Any = numbers if whole else map(_word, numbers)
         if self.grid:
@@ -174,7 +185,8 @@ class Observer:
         factors = _small_multipliers(count) if count <= _SMALL else multipliers(count).tolist()
         return sum(map(mul, words, factors), count * LENGTH) & MASK
 
-    def _large(self, flat: np.ndarray) -> int:
+    def _key_of_large(self, flat: np.ndarray) -> int:
+        """The same key as `_key_of` gives, computed by NumPy."""
         if self.grid is None and flat.dtype.kind != "f":
             words = flat.astype(np.uint64)
         else:
@@ -184,7 +196,7 @@ class Observer:
                 widths = self.grid if len(self.grid) == 1 else self._widths(flat.size)
                 cells = np.rint(flat.astype(np.float64) / widths)
             if not (np.abs(cells) < 2.0**53).all():
-                return self._of(flat.tolist())
+                return self._key_of(flat.tolist())
             whole = cells.astype(np.int64)
             words = whole.astype(np.uint64)
             if self.grid is None:

@@ -110,15 +110,19 @@ class Conditioned:
         return self.agent.act_batch(observations, weights.copy(), **mask)
 
     def _reset_batch(self, count: int) -> None:
-        """With this method, a batch keeps a row for each episode, as the preferences do."""
+        """Offered even if the agent has none. A batch drops the rows of finished episodes unless
+        its policy has `reset_batch`, and they would then no longer match the rows of `weights`.
+        """
         if reset := hook(self.agent, "reset_batch"):
             reset(count)
 
     def __getattr__(self, name: str) -> Any:
         if name in ("reset", "observe", "observe_batch", "gamma", "training_steps", "warnings"):
             return getattr(self.agent, name)
-        if name in ("act_batch", "reset_batch") and self._batches:
-            return getattr(self, f"_{name}")
+        if name == "act_batch" and self._batches:
+            return self._act_batch
+        if name == "reset_batch" and self._batches:
+            return self._reset_batch
         raise AttributeError(name)
 
 
@@ -137,7 +141,8 @@ def conditioned(agent: Any, weights: np.ndarray) -> list[Conditioned]:
 def with_weights(policy: TrainedPolicy, weights: np.ndarray) -> TrainedPolicy:
     """The same network's policy for another preference."""
     other = copy.copy(policy)
-    other.values, other.label = policy.values | {WEIGHTS: weights}, described("weights", weights)
+    other.values = policy.values | {WEIGHTS: weights}
+    other.label = described("weights", weights)
     return other
 
 
@@ -163,7 +168,11 @@ def family_of(policy: Any) -> Hashable:
 def family_numbers(policies: Sequence[Any]) -> list[int]:
     """For each policy, the position of the first one of its family."""
     firsts: dict[Hashable, int] = {}
-    return [firsts.setdefault(family_of(policy) or (k,), k) for k, policy in enumerate(policies)]
+    numbers = []
+    for position, policy in enumerate(policies):
+        family = family_of(policy)
+        numbers.append(position if family is None else firsts.setdefault(family, position))
+    return numbers
 
 
 def together(policies: Sequence[Any]) -> Any:

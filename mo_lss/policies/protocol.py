@@ -52,7 +52,10 @@ def label_of(policy: Policy, index: int) -> str:
 
 
 def is_ours(policy: Any) -> bool:
-    """Whether it is a strategy, a table or an adapter of mo-lss, with no user's code inside."""
+    """Whether it is a strategy, a table or an adapter of mo-lss, with no user's code inside.
+
+    A mixture may hold any code. So may an adapter, which then says so by `pure = False`.
+    """
     module = str(getattr(type(policy), "__module__", ""))
     ours = module.startswith("mo_lss.") and module != "mo_lss.policies.mixture"
     return ours and bool(getattr(policy, "pure", True))

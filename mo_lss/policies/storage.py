@@ -11,7 +11,7 @@ combinations, first entry fastest.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Required, cast
@@ -21,12 +21,14 @@ from mo_lss.policies.actions import Actions
 from mo_lss.policies.cells import CellPolicy
 from mo_lss.policies.lss import LSSPolicy, base_record
 from mo_lss.policies.mixture import Mixture
-from mo_lss.policies.protocol import Policy, label_of
+from mo_lss.policies.observations import Goal
+from mo_lss.policies.protocol import Policy, is_hashed, label_of
 from mo_lss.policies.saved.loading import Unread
 from mo_lss.policies.saved.records import Entry, Record
 from mo_lss.policies.table import TablePolicy, unpack_entries
 from mo_lss.policies.trained.policy import TrainedPolicy
 
+#: The kinds of policy that have an id.
 _STRATEGIES = ("lss", "table", "cells")
 
 
@@ -81,7 +83,7 @@ def _entry(policy: Policy) -> Entry | None:
 def _is_storable(policy: Policy) -> bool:
     if type(policy) is Mixture:
         return all(map(_is_storable, policy.policies))
-    return type(policy) in (LSSPolicy, TablePolicy, CellPolicy) or _entry(policy) is not None
+    return is_hashed(policy) or _entry(policy) is not None
 
 
 def to_record(
@@ -120,7 +122,7 @@ def from_record(
     record: PolicyRecord,
     method: Mapping[str, Any],
     actions: Actions | None,
-    goals: Any = (),
+    goals: Sequence[Goal] = (),
     folder: Path | None = None,
 ) -> Policy:
     """The policy of a record, or an `Absent` if the record and `goals` are not enough.
