@@ -49,6 +49,10 @@ class TrainedPolicy:
     """Call it with an observation to get an action, or `act_batch` with those of many episodes.
 
     Any noise comes from NumPy's global generator, so `np.random.seed` repeats it.
+
+    Attributes:
+        inputs: The rule's latest inputs, with a row for each episode. They hold its memory.
+        pure: Whether it runs no code of a user's, so that all its noise is known to come from here.
     """
 
     def __init__(
@@ -67,9 +71,11 @@ class TrainedPolicy:
         if details.training_steps:
             self.training_steps = details.training_steps
         self._discount = 1.0 if details.gamma is None else details.gamma
+        #: By role, the positions among the rule's inputs.
         self._places: dict[str, list[int]] = {}
         for place, wanted in enumerate(rule.inputs):
             self._places.setdefault(wanted.role, []).append(place)
+        #: The position of the weights, if it takes any.
         self._weights = next(
             (k for k, wanted in enumerate(rule.inputs) if wanted.name == rules.WEIGHTS), None
         )
@@ -107,8 +113,9 @@ class TrainedPolicy:
 
     def reset_batch(self, count: int) -> None:
         """Start `count` episodes."""
-        self._count, self._factor = count, 1.0
-        self._accrued: Any = 0.0
+        self._count = count
+        self._factor = 1.0  # the discount on the next reward
+        self._accrued: np.ndarray | float = 0.0
         #: Each episode's source of noise. Whoever runs a batch may set them.
         self.streams: list[np.random.Generator] = []
         self.inputs = [np.zeros((count, *x.shape), x.dtype) for x in self.rule.inputs]
@@ -185,7 +192,8 @@ class TrainedPolicy:
         return int(action) if self.speller.actions.scalar else action
 
     def _act(self, observations: Any, masks: Any) -> np.ndarray:
-        count, places, rule = len(observations), self._places, self.rule
+        count = len(observations)
+        places, rule = self._places, self.rule
         if count != self._count:
             self._resize(count)
         inputs = self.inputs

@@ -11,13 +11,21 @@ import numpy as np
 
 from mo_lss.objects.describing import fingerprint
 
-OBSERVATION, STATE, CONSTANT = "observation", "state", "constant"
+# The roles of a rule's inputs.
+OBSERVATION = "observation"
+STATE = "state"  # the rule gives its next value, as an LSTM does
+CONSTANT = "constant"  # it tells the policy from others with the same rule
+MASK = "action_mask"
+REWARD = "reward"  # of the last step
+ACCRUED = "accrued_reward"  # the discounted sum of the episode's rewards so far
+STEP = "step"  # how many the episode has had
+NORMAL = "normal_noise"
+UNIFORM = "uniform_noise"
 #: Inputs that the policy fills by itself. Each one's name is also its role.
-MASK, REWARD, ACCRUED, STEP = "action_mask", "reward", "accrued_reward", "step"
-NORMAL, UNIFORM = "normal_noise", "uniform_noise"
 SUPPLIED = (MASK, REWARD, ACCRUED, STEP, NORMAL, UNIFORM)
 #: The constant that says which trade-off between the objectives a rule should pursue.
 WEIGHTS = "weights"
+#: How many weight vectors such a rule is given, unless the user chooses.
 DEFAULT_WEIGHTS = 32
 
 
@@ -93,7 +101,8 @@ def described(word: str, vector: Any) -> str:
 
 def digest_of(*parts: Any) -> str:
     """A hash of numbers, arrays, torch modules and functions, the same in every process."""
-    hashed, seen, stack = hashlib.sha256(), {}, list(parts)
+    hashed, stack = hashlib.sha256(), list(parts)
+    seen: dict[int, object] = {}  # holds the objects too, so that no id is used again
     while stack:
         part = stack.pop()
         if hasattr(part, "detach"):

@@ -1,8 +1,10 @@
-"""Between an environment and a rule: observations as arrays, and outputs as actions."""
+"""Between an environment and a rule: a `Reader` on the way in, and a `Speller` on the way out.
+
+To *spell* an action is to give it the shape, type and range that the action space asks for.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -31,8 +33,8 @@ class Normalise:
 class Clip:
     """Keeps observations within limits."""
 
-    low: Any
-    high: Any
+    low: np.ndarray | float
+    high: np.ndarray | float
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(rows, self.low), self.high)
@@ -40,7 +42,8 @@ class Clip:
     @classmethod
     def like(cls, function: Callable[[Any], Any], shape: tuple[int, ...]) -> Clip:
         """The limits of a function that is taken to do nothing but clip."""
-        return cls(*(np.asarray(function(np.full(shape, x, "f"))) for x in (-np.inf, np.inf)))
+        infinite = np.full(shape, np.inf, np.float32)
+        return cls(np.asarray(function(-infinite)), np.asarray(function(infinite)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +95,8 @@ class Reader:
                 return self._fitted(spaces.flatten(self.space, observation))
         shape = getattr(observation, "shape", None)
         what = f"array of shape {shape}" if shape else type(observation).__name__
-        raise InputError(what.join(self.complaint.rsplit("{}", 1)))
+        before, _, after = self.complaint.rpartition("{}")  # a file's name may hold braces too
+        raise InputError(before + what + after)
 
     def _fitted(self, observation: Any) -> np.ndarray:
         array = np.asarray(observation)
@@ -109,16 +113,20 @@ class Reader:
 
 
 class Speller:
-    """Turns a rule's first output into members of an action space, a row for each episode."""
+    """Turns a rule's first output into members of an action space, a row for each episode.
+
+    For a Discrete space, the output is the action, a score for each action, or a vector of values
+    for each action that the weights turn into a score. For other spaces it is the action, which is
+    clipped if it is real, or the number of a combination of whole entries.
+    """
 
     def __init__(self, actions: Actions, name: str) -> None:
-        self.actions, self._name, record = actions, name, actions.record
+        self.actions, self._name = actions, name
         if not actions.scalar:
-            self._shape, self._dtype = tuple(record["shape"]), np.dtype(record["dtype"])
-            self.low, self.high = (
-                np.array([end if x is None else x for x in record[side]], self._dtype)
-                for side, end in (("low", -math.inf), ("high", math.inf))
-            )
+            self._shape = tuple(actions.record["shape"])
+            self._dtype = np.dtype(actions.record["dtype"])
+            self.low = np.array([low for low, _ in actions.ends], self._dtype)
+            self.high = np.array([high for _, high in actions.ends], self._dtype)
 
     def __call__(self, output: np.ndarray, count: int, weights: np.ndarray | None) -> np.ndarray:
         whole = output.dtype.kind != "f"
@@ -156,7 +164,8 @@ class Speller:
         raise self._misfit(output, count, needed)
 
     def _misfit(self, output: np.ndarray, count: int, needed: str) -> InputError:
+        noun = "observations" if count > 1 else "observation"
         return InputError(
             f"{self._name} gives {output.dtype} numbers of shape {output.shape} for {count} "
-            f"observation{'s' * (count > 1)}, but the environment needs {needed}"
+            f"{noun}, but the environment needs {needed}"
         )

@@ -68,7 +68,9 @@ class GreedyTable:
 
 
 class Choices(NamedTuple):
-    """In one state: actions, the value that each promises, and what is left of it after a step."""
+    """In one state: actions, the value that each promises, and its *rest*, the part of that value
+    which is still to be earned after the step.
+    """
 
     actions: np.ndarray
     values: np.ndarray
@@ -78,7 +80,8 @@ class Choices(NamedTuple):
 class TrackingTable:
     """Takes the choice whose value is nearest to the target, and makes its rest the next target.
 
-    For an unknown observation it takes action 0, and the target becomes zero.
+    That is how Pareto Q-learning follows one point of its front. For an unknown observation it
+    takes action 0, and the target becomes zero.
     """
 
     pure = True

@@ -81,9 +81,11 @@ def _is_plain(layer: nn.Module) -> bool:
 
 def _shortcut(layer: nn.Module) -> Callable[[Tensor], Tensor]:
     """A layer as a bare function, since calling a module costs as much as a small layer's work."""
-    if _is_plain(layer) and type(layer) is nn.Linear:
+    if not _is_plain(layer):
+        return layer
+    if type(layer) is nn.Linear:
         return partial(nn.functional.linear, weight=layer.weight, bias=layer.bias)
-    return _ACTIVATIONS.get(type(layer), layer) if _is_plain(layer) else layer
+    return _ACTIVATIONS.get(type(layer), layer)
 
 
 def _chain(steps: Sequence[Callable[[Tensor], Tensor]], values: Tensor) -> Tensor:
@@ -95,8 +97,10 @@ def _chain(steps: Sequence[Callable[[Tensor], Tensor]], values: Tensor) -> Tenso
 def _layers(part: Any) -> Iterator[nn.Module]:
     if isinstance(part, nn.Module):
         yield from part.modules()
-    elif isinstance(part, partial | list | tuple):
-        for inner in (part.func, *part.args) if isinstance(part, partial) else part:
+    elif isinstance(part, partial):
+        yield from _layers([part.func, *part.args])
+    elif isinstance(part, list | tuple):
+        for inner in part:
             yield from _layers(inner)
 
 
@@ -153,8 +157,8 @@ class _Whole(nn.Module):
     def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
         outputs = self.rule.function(*map(self._transformed, self.rule.inputs, inputs))
         action, *states = outputs if isinstance(outputs, tuple) else (outputs,)
-        low, high = getattr(self.speller, "low", ()), getattr(self.speller, "high", ())
         if not self.speller.actions.count:
+            low, high = self.speller.low, self.speller.high
             action = action.float().reshape(-1, len(low)).clamp(tensor(low), tensor(high))
         return (action, *states)
 
@@ -178,7 +182,8 @@ def to_onnx(
     whole, file = _Whole(rule, readers, speller), io.BytesIO()
     inputs = [x.name for x in rule.inputs]
     outputs = ["action", *(f"next_{x.name}" for x in rule.inputs if x.role == rules.STATE)]
-    examples = tuple(whole.example(wanted, 3 if batched else 1) for wanted in rule.inputs)
+    rows = 3 if batched else 1  # an exporter takes an axis of length 1 to be fixed
+    examples = tuple(whole.example(wanted, rows) for wanted in rule.inputs)
     export = partial(torch.onnx.export, whole, examples, input_names=inputs, output_names=outputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tracing warns a lot, and the export is checked anyway
