@@ -127,12 +127,15 @@ def policies_of(
             policies.append(policy)
             policy.label = f"{type(each).__name__} {len(policies)}: {policy.label}".rstrip(": ")
         steps += made[0].details.training_steps
-    for policy in policies if steps else ():
-        policy.training_steps = steps  # the cost of the whole front
+    if steps:
+        for policy in policies:
+            policy.training_steps = steps  # the cost of the whole front
     return policies
 
 
-def _from_morl(agent: Any, weights: Any, sample: bool, max_return: Any) -> list[TrainedPolicy]:
+def _from_morl(
+    agent: Any, weights: int | ArrayLike | None, sample: bool, max_return: ArrayLike | None
+) -> list[TrainedPolicy]:
     found = _adapter_of(agent)
     if found is None:
         given = f"the class {agent.__name__}" if isinstance(agent, type) else type(agent).__name__
@@ -165,11 +168,10 @@ def _training(agent: Any) -> tuple[Training, int]:
         )
     gamma = agent.gamma if hasattr(agent, "gamma") else agent.agent.gamma  # IPRO's learner has it
     steps = getattr(agent, "global_step", 0)
-    around = whole if isinstance(whole, VectorEnv) else None
-    observations, actions = (
-        space_of(around or envs[0], space) for space in ("observation_space", "action_space")
-    )
-    training = Training(name, envs, observations, actions, gamma, steps, around)
+    vector_env = whole if isinstance(whole, VectorEnv) else None
+    observations = space_of(vector_env or envs[0], "observation_space")
+    actions = space_of(vector_env or envs[0], "action_space")
+    training = Training(name, envs, observations, actions, gamma, steps, vector_env)
     if training.reward_wrappers:
         training.warnings.append(
             f"{name} was trained on rewards normalised or changed by {training.reward_wrappers}: "

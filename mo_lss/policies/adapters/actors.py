@@ -22,7 +22,9 @@ def _rule(
     training: Training, options: Options, function: Network, noise: Input, *others: Input
 ) -> TorchRule:
     """A rule whose last input is its noise, which it gets only if it is to sample."""
-    inputs = [*training.observations, *others, *[noise] * options.sample]
+    inputs = [*training.observations, *others]
+    if options.sample:
+        inputs.append(noise)
     return TorchRule(partial(on_rows, function), inputs)
 
 

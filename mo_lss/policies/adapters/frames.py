@@ -52,9 +52,10 @@ def stacks_of(layers: Sequence[Any], space: Any) -> dict[str | None, Stack]:
     found = [k for k, layer in enumerate(layers) if type(layer) is VecFrameStack]
     if len(found) != 1:
         return {}
-    stacked, stacks = layers[found[0]].stacked_obs, {}
+    stacked = layers[found[0]].stacked_obs
     may_transpose = any(type(x) is VecTransposeImage and not x.skip for x in layers[: found[0]])
     parts = stacked.sub_stacked_observations if isinstance(space, spaces.Dict) else {None: stacked}
+    stacks = {}
     for key, part in parts.items():
         whole = space if key is None else space[key]
         axis = 0 if part.channels_first else len(whole.shape) - 1
@@ -67,9 +68,9 @@ def stacks_of(layers: Sequence[Any], space: Any) -> dict[str | None, Stack]:
 def frame_space(space: Any, stacks: dict[str | None, Stack]) -> spaces.Space:
     """A space with the shapes of single frames."""
     frames = {key: spaces.Box(-np.inf, np.inf, stack.frame) for key, stack in stacks.items()}
-    return (
-        spaces.Dict([(key, frames[key]) for key in space]) if None not in frames else frames[None]
-    )
+    if None in frames:
+        return frames[None]
+    return spaces.Dict([(key, frames[key]) for key in space])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +99,12 @@ def stacking(rule: TorchRule, stacks: Sequence[Stack]) -> TorchRule:
 
 
 def _step(act: Callable[..., Any], stacks: list[Stack], *inputs: Tensor) -> tuple[Tensor, ...]:
-    count, moved, seen = len(stacks), [], []
+    """Push each frame onto its stack, and act on the stacks.
+
+    `inputs` are the frames, the other inputs of `act`, and the stacks as the last step left them.
+    """
+    count = len(stacks)
+    moved, seen = [], []
     for stack, frame, before in zip(stacks, inputs, inputs[-count:], strict=False):
         axis, size = stack.axis + 1, stack.frame[stack.axis]
         kept = before.narrow(axis, size, size * (stack.depth - 1))

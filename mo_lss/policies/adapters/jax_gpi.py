@@ -24,9 +24,12 @@ from mo_lss.policies.trained.torch_rules import tensor
 
 #: The agent's table of Student's t, by which it discounts values that its critics disagree on.
 _QUANTILES = {0.9: 1.383028, 0.95: 1.833113, 0.99: 2.821438}
+#: Of the three convolutions with which the agent reads an image.
 _STRIDES = (4, 2, 1)
-#: What flax's LayerNorm and WeightNorm, and the agent's BatchRenorm, add under their square roots.
-_LAYER_EPSILON, _WEIGHT_EPSILON, _BATCH_EPSILON = 1e-6, 1e-12, 1e-3
+# What each kind of normalisation adds under its square root.
+_LAYER_EPSILON = 1e-6  # flax's LayerNorm
+_WEIGHT_EPSILON = 1e-12  # flax's WeightNorm
+_BATCH_EPSILON = 1e-3  # the agent's BatchRenorm
 
 Layers = Mapping[str, Mapping[str, Tensor]]
 
@@ -53,7 +56,8 @@ def from_continuous_gpi(agent: Any, training: Training, options: Options) -> lis
     state, scale, offset = agent.actor_state, agent.actor.action_scale, agent.actor.action_offset
     network = _renormalised(_layers(state.params), _layers(state.batch_stats))
     actor = partial(_actor, network, tensor(scale), tensor(offset))
-    [weights], [statistics] = agent.q_state.params.values(), agent.q_state.batch_stats.values()
+    [weights] = agent.q_state.params.values()
+    [statistics] = agent.q_state.batch_stats.values()
     critics = [
         _renormalised(_layers(weights, k), _layers(statistics, k)) for k in range(agent.num_q_nets)
     ]
@@ -83,9 +87,10 @@ def _policies(
     support = conditioned.support_of(agent)
     weights = options.weights(support)
     if agent.use_gpi and agent.include_w:  # each policy's own weights join the support
-        functions = (improved(tensor([*support, w])) for w in weights)
-        pairs = zip(weights[:, None], functions, strict=True)
-        return [conditioned.for_weights(training, *pair)[0] for pair in pairs]
+        return [
+            conditioned.for_weights(training, w[None], improved(tensor([*support, w])))[0]
+            for w in weights
+        ]
     function = improved(tensor(support)) if agent.use_gpi and len(support) else plain
     return conditioned.for_weights(training, weights, function)
 

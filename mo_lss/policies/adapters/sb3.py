@@ -1,6 +1,6 @@
 """Policies of Stable-Baselines3 and sb3-contrib models. Each acts as its `predict` does."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -44,13 +44,13 @@ def from_model(model: Any, sample: bool, normaliser: Any) -> TrainedPolicy:
     """The policy of a model. `normaliser` is its VecNormalize, if its environment lacks that."""
     name, env = type(model).__name__, model.get_env()
     envs = copies_of(env)
-    layers, actions = list(_layers(env)), model.action_space
+    layers = list(_layers(env))
     stacks = frames.stacks_of(layers, model.observation_space)
     observations = model.observation_space
     if stacks:
         observations = frames.frame_space(observations, stacks)
     gamma = getattr(model, "gamma", 1.0)  # ARS does not discount
-    training = Training(name, envs, observations, actions, gamma, model.num_timesteps)
+    training = Training(name, envs, observations, model.action_space, gamma, model.num_timesteps)
     if not training.steps:
         training.warnings.append(f"{name} has made no step of training, so it may act at random")
     elif training.steps <= getattr(model, "learning_starts", 0):
@@ -108,7 +108,9 @@ def _read_normaliser(
                 f"statistics it lacks: pass them as policies_of(model, vec_normalize=...)"
             )
         return
-    for number, reader in enumerate(training.readers if normaliser.norm_obs else ()):
+    if not normaliser.norm_obs:
+        return
+    for number, reader in enumerate(training.readers):
         moments = normaliser.obs_rms if reader.key is None else normaliser.obs_rms.get(reader.key)
         if moments is None:
             continue
@@ -125,17 +127,20 @@ def _read_normaliser(
 
 
 def _rule(original: Any, training: Training, sample: bool) -> TorchRule:
-    policy, space, inputs = frozen(original), original.action_space, training.observations
+    """A rule that imitates the library's code, or else one that calls the policy's `_predict`."""
+    policy, space = frozen(original), original.action_space
+    inputs = training.observations
     keys = [reader.key for reader in training.readers]
-    on_policy, masked = hasattr(policy, "mlp_extractor"), _has_base(policy, "MaskableActor")
+    on_policy = hasattr(policy, "mlp_extractor")
     actor = getattr(policy, "actor", policy)
     distribution = getattr(actor, "action_dist", None)
-    usual = all(_is_unchanged(x, method) for x in (policy, actor) for method in _ACTING) and (
-        distribution is None or _is_usual(distribution, policy)
-    )
-    sample &= distribution is not None
+    usual = all(_is_unchanged(x, method) for x in (policy, actor) for method in _ACTING)
+    if distribution is None:  # as in DQN and TD3, which have nothing to draw from
+        sample = False
+    elif not _is_usual(distribution, policy):
+        usual = False
     width = policy.action_net.out_features if on_policy and usual else spaces.flatdim(space)
-    if masked:
+    if _has_base(policy, "MaskableActor"):
         inputs.append(supplied(rules.MASK, width))
     if lstm := getattr(policy, "lstm_actor", None):
         shape = (lstm.num_layers, lstm.hidden_size)
@@ -146,9 +151,10 @@ def _rule(original: Any, training: Training, sample: bool) -> TorchRule:
         act = partial(_by_actor_critic if on_policy else _by_soft_actor, policy)
         if sample:
             inputs.append(supplied(rules.NORMAL if _is_box(space) else rules.UNIFORM, width))
-    limits = [tensor(space.low), tensor(space.high)] if _is_box(space) else []
+    is_squashed = _is_box(space) and policy.squash_output
+    limits = [tensor(space.low), tensor(space.high)] if is_squashed else []
     names = [x.name for x in inputs[len(keys) :]]
-    function = partial(_step, act, keys, names, limits if policy.squash_output else [])
+    function = partial(_step, act, keys, names, limits)
     return TorchRule(function, inputs, pure=usual)
 
 
@@ -167,7 +173,11 @@ def _is_box(space: spaces.Space) -> bool:
 
 
 def _step(
-    act: Any, keys: list[Any], names: list[str], limits: list[Tensor], *inputs: Tensor
+    act: Callable[..., Any],
+    keys: list[str | None],
+    names: list[str],
+    limits: list[Tensor],
+    *inputs: Tensor,
 ) -> tuple[Tensor, ...]:
     """Name the inputs, and scale actions that were squashed into [-1, 1] to their limits."""
     observations = inputs[0] if keys == [None] else dict(zip(keys, inputs, strict=False))
@@ -182,7 +192,11 @@ def _step(
 
 
 def _predicted(
-    policy: Any, sample: bool, observations: Any, action_mask: Any = None, memory: Any = ()
+    policy: Any,
+    sample: bool,
+    observations: Any,
+    action_mask: Tensor | None = None,
+    memory: Any = (),
 ) -> tuple[Tensor, Any]:
     """Leave it to the policy's own code, whose draws then come from torch's global generator."""
     if memory:
@@ -192,7 +206,9 @@ def _predicted(
     return policy._predict(observations, deterministic=not sample, **masks), ()
 
 
-def _by_soft_actor(policy: Any, observations: Any, normal_noise: Any = None) -> tuple[Tensor, Any]:
+def _by_soft_actor(
+    policy: Any, observations: Any, normal_noise: Tensor | None = None
+) -> tuple[Tensor, Any]:
     mean, log_deviation, _ = policy.actor.get_action_dist_params(observations)
     drawn = mean if normal_noise is None else mean + log_deviation.exp() * normal_noise
     return torch.tanh(drawn), ()
@@ -201,10 +217,10 @@ def _by_soft_actor(policy: Any, observations: Any, normal_noise: Any = None) -> 
 def _by_actor_critic(
     policy: Any,
     observations: Any,
-    action_mask: Any = None,
+    action_mask: Tensor | None = None,
     memory: Any = (),
-    normal_noise: Any = None,
-    uniform_noise: Any = None,
+    normal_noise: Tensor | None = None,
+    uniform_noise: Tensor | None = None,
 ) -> tuple[Tensor, Any]:
     """As `_predict`, but without a distribution object, which is slow and draws its own noise."""
     features = BaseModel.extract_features(policy, observations, policy.pi_features_extractor)
@@ -225,9 +241,8 @@ def _by_actor_critic(
         scores = scores.masked_fill(~action_mask, -torch.inf)
     if isinstance(space, spaces.Discrete):
         return scores.argmax(1), memory
-    sizes = (
-        [2] * int(np.prod(space.n))
-        if isinstance(space, spaces.MultiBinary)
-        else space.nvec.tolist()
-    )
+    if isinstance(space, spaces.MultiBinary):
+        sizes = [2] * int(np.prod(space.n))
+    else:
+        sizes = space.nvec.tolist()
     return torch.stack([part.argmax(1) for part in scores.split(sizes, 1)], 1), memory

@@ -27,7 +27,7 @@ _CLIPPERS = (wrappers.ClipAction, vector.ClipAction)
 
 
 def copies_of(env: Any) -> list[gym.Env]:
-    """The environments in a vector environment, or the one given. Those of other processes lack."""
+    """The environments in a vector environment, or the one given. None of another process."""
     if isinstance(env, gym.Env):
         return [env]
     return list(getattr(getattr(env, "unwrapped", env), "envs", ()))
@@ -62,15 +62,17 @@ class Training:
         actions: spaces.Space,
         gamma: float,
         steps: int,
-        around: VectorEnv | None = None,
+        vector_env: VectorEnv | None = None,
     ) -> None:
-        """`around` is the vector environment that holds `envs`, with its own wrappers."""
+        """`vector_env` is the vector environment that holds `envs`, with its own wrappers."""
         self.name, self.gamma, self.steps = name, float(gamma), int(steps)
         self.warnings: list[str] = []
-        parts = observations.items() if isinstance(observations, spaces.Dict) else None
-        self.readers = [self._reader(space, key) for key, space in parts or [(None, observations)]]
+        if isinstance(observations, spaces.Dict) and observations:
+            self.readers = [self._reader(space, key) for key, space in observations.items()]
+        else:
+            self.readers = [self._reader(observations, None)]
         layers = _wrappers_of(envs[0]) if envs else []
-        layers += _wrappers_of(around)
+        layers += _wrappers_of(vector_env)
         self._read_actions(actions, layers)
         reproduced = self._read_normaliser(envs, layers)
         self._read_wrappers([layer for layer in layers if layer not in reproduced])
@@ -112,7 +114,8 @@ class Training:
             f"{self.name}'s policies normalise observations themselves, with the statistics at "
             "the end of training: the environment must not normalise them too"
         )
-        self.warnings += [warning] * (warning not in self.warnings)
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def cannot_normalise(self) -> None:
         """Warn that the policies need normalised observations."""
@@ -169,6 +172,7 @@ class Training:
         copies: list[Any] = [normaliser]
         if not isinstance(normaliser, VectorWrapper):
             copies = [_wrappers_of(env)[found[0]] for env in envs]
+        # Each copy kept its own statistics, so they are pooled.
         counts = [each.obs_rms.count for each in copies]
         mean = np.average([each.obs_rms.mean for each in copies], axis=0, weights=counts)
         spreads = [each.obs_rms.var + (each.obs_rms.mean - mean) ** 2 for each in copies]
