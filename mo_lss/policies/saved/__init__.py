@@ -19,7 +19,7 @@ from mo_lss.policies.preferences import acting_function, conditioned, needs_weig
 from mo_lss.policies.protocol import is_ours
 from mo_lss.policies.saved.export import save_policies
 from mo_lss.policies.saved.folders import entries_at
-from mo_lss.policies.saved.loading import Loader, Unread, open_to
+from mo_lss.policies.saved.loading import Loader, Unread, without_other_weights
 from mo_lss.policies.saved.trials import Problem, Trials
 
 __all__ = ["as_policies", "is_policy_path", "save_policies"]
@@ -50,7 +50,8 @@ def as_policies(given: Any, problem: Problem, weights: np.ndarray | None = None)
     def policies(one: Any) -> list[Any]:
         if isinstance(one, str | os.PathLike):
             entries = entries_at(Path(one))
-            entries = entries if weights is None else open_to(entries, weights)
+            if weights is not None:
+                entries = without_other_weights(entries, weights)
             return [policy for entry in entries for policy in loader.policies(entry, weights)]
         if isinstance(one, Unread):
             return [loader.policy(one.entry)]

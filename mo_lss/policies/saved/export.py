@@ -13,10 +13,9 @@ from typing import Any
 
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
-from mo_lss.policies.lss import LSSPolicy
 from mo_lss.policies.mixture import Mixture
 from mo_lss.policies.preferences import Conditioned, family_of, with_weights
-from mo_lss.policies.protocol import Policy, label_of
+from mo_lss.policies.protocol import Policy, is_hashed, label_of
 from mo_lss.policies.saved.folders import INDEX, read_index, write_index
 from mo_lss.policies.saved.loading import Loader
 from mo_lss.policies.saved.onnx_files import libraries
@@ -24,14 +23,18 @@ from mo_lss.policies.saved.onnx_rules import OnnxRule
 from mo_lss.policies.saved.records import Entry
 from mo_lss.policies.saved.trials import Problem, Trials, alike
 from mo_lss.policies.trained.policy import Source, TrainedPolicy
-from mo_lss.policies.trained.rules import RowByRow, Rule, is_stock
+from mo_lss.policies.trained.rules import RowByRow, Rule
 from mo_lss.policies.trained.tables import GreedyTable, TrackingTable
 
-#: The steps on which an export is compared with its original: for a file, and for each policy.
-FILE_STEPS, POLICY_STEPS = 1000, 100
-#: On this share of them, rounding may decide a near tie between two actions of a known network.
+#: The steps on which an export is compared with its original. Policies of one network share them.
+FILE_STEPS = 1000
+#: The fewest of those steps for one policy.
+POLICY_STEPS = 100
+#: On this share of the steps, rounding may decide a near tie between two actions. It is allowed
+#: only where the original runs no code of a user's, so that nothing else could be the cause.
 NEAR_TIES = 0.01
 
+_NO_NETWORK = "it is not an agent's policy, and calls no torch network on its observation"
 _ADVICE = "Certify it without --save-policies, and give it to verify with --policies"
 
 
@@ -74,13 +77,13 @@ class _Exporter:
         self.entries: list[Entry] = []
         self._folder, self._trials, self._loader = folder, trials, Loader(trials)
         self._contents: dict[Rule, tuple[str, bytes]] = {}
-        self._sharers = Counter(map(family_of, policies))
+        self._family_sizes = Counter(map(family_of, policies))
         #: For each agent that takes a preference, the network that was found to act like it.
         self._networks: dict[Hashable, TrainedPolicy] = {}
 
     def saved(self, policy: Any, label: str) -> Policy:
         """The export of a policy, or the policy itself if a result file can hold it."""
-        if isinstance(policy, LSSPolicy) and is_stock(type(policy), ("mo_lss",)):
+        if is_hashed(policy):
             return policy
         if type(policy) is Mixture:
             parts = [self.saved(x, label_of(x, k)) for k, x in enumerate(policy.policies)]
@@ -99,14 +102,11 @@ class _Exporter:
             raise
         except Exception as error:
             raise InputError(f"{label} raised {type(error).__name__}: {error}") from error
-        cause = (
-            causes[0]
-            if causes
-            else "it is not an agent's policy, and calls no torch network on its observation"
-        )
+        cause = causes[0] if causes else _NO_NETWORK
         raise InputError(f"{label} cannot be saved: {cause}. {_ADVICE}")
 
     def _candidates(self, policy: Policy, label: str) -> Iterator[TrainedPolicy]:
+        """Policies that can be exported and may act as `policy` does."""
         if isinstance(policy, TrainedPolicy):
             yield policy
         elif isinstance(policy, Conditioned) and family_of(policy) in self._networks:
@@ -117,14 +117,15 @@ class _Exporter:
             yield from networks_in(policy, label, self._trials)
 
     def _checked(self, original: Policy, candidate: TrainedPolicy, label: str) -> TrainedPolicy:
+        """The candidate's export, which is kept for writing if it acts as the original does."""
         if candidate.rule not in self._contents:
             self._contents[candidate.rule] = _file_of(candidate)
         name, content = self._contents[candidate.rule]
-        known = candidate is original and candidate.pure
+        is_pure = candidate is original and candidate.pure
         family = family_of(original)
-        steps = max(FILE_STEPS // (self._sharers[family] if family else 1), POLICY_STEPS)
+        steps = max(FILE_STEPS // (self._family_sizes[family] if family else 1), POLICY_STEPS)
         details = replace(candidate.details, label=label)
-        if not known:
+        if not is_pure:
             note = (
                 f"the saved networks acted like your own code at every step that was compared, but "
                 f"may differ elsewhere: the certificate is for the files in {self._folder.name}"
@@ -135,7 +136,8 @@ class _Exporter:
             differing = sum(
                 not alike(*pair) for pair in self._trials.play([original, export], steps)
             )
-        if differing > known * NEAR_TIES * steps:
+        allowed = NEAR_TIES * steps if is_pure else 0
+        if differing > allowed:
             raise InputError(f"its export acts differently at {differing} of {steps} steps")
         assert export.source is not None
         export.reset_batch(0)
@@ -156,7 +158,7 @@ def _file_of(policy: TrainedPolicy) -> tuple[str, bytes]:
     else:
         from mo_lss.policies.trained.torch_rules import to_onnx
 
-        libraries()
+        libraries()  # names the extra if it is missing
         try:
             content = to_onnx(rule, policy.readers, policy.speller, batched=rule is policy.rule)
         except Exception as error:

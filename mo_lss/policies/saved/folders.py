@@ -15,7 +15,8 @@ from mo_lss_envs.text import read_json
 
 INDEX = "policies.json"
 FORMAT = 1
-MAX_INDEX_BYTES, MAX_INDEX_DEPTH = 64 * 2**20, 16
+MAX_INDEX_BYTES = 64 * 2**20
+MAX_INDEX_DEPTH = 16
 
 
 def entries_at(path: Path) -> list[Entry]:
@@ -35,7 +36,7 @@ def _listed(path: Path) -> list[Entry]:
         files = [x for x in path.iterdir() if x.suffix.lower() == ".onnx" and x.name[0] != "."]
         if not files:
             raise InputError(f"the folder {path} holds no .onnx file and no {INDEX}")
-        return [_inside(_bare(file), path) for file in sorted(files, key=_natural)]
+        return [_checked_inside(_entry_of(file), path) for file in sorted(files, key=_natural)]
     if not path.exists():
         raise InputError(f"there is no file or folder {path}")
     if path.name == INDEX:
@@ -45,12 +46,12 @@ def _listed(path: Path) -> list[Entry]:
             f"{path} is not an .onnx file or a folder of policies. A checkpoint or a pickle is "
             f"never opened, since it can run code: load it in a module, and give MODULE:ATTRIBUTE"
         )
-    entry = _bare(path)
+    entry = _entry_of(path)
     listed = read_index(path.parent) if (path.parent / INDEX).exists() else []
     return [each for each in listed if each.source.path == entry.source.path] or [entry]
 
 
-def _bare(file: Path) -> Entry:
+def _entry_of(file: Path) -> Entry:
     return Entry(Source(file.parent.resolve() / file.name), Details(file.stem))
 
 
@@ -59,7 +60,7 @@ def _natural(file: Path) -> list[str]:
     return [part.zfill(20) for part in re.split(r"(\d+)", file.name)]
 
 
-def _inside(entry: Entry, folder: Path) -> Entry:
+def _checked_inside(entry: Entry, folder: Path) -> Entry:
     if not entry.source.path.resolve().is_relative_to(folder.resolve()):
         raise InputError(f"{entry.source.path.name} leads out of {folder}: copy the file into it")
     return entry
@@ -77,7 +78,7 @@ def read_index(folder: Path) -> list[Entry]:
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path} has another format than {FORMAT}: upgrade mo-lss")
     try:
-        entries = [_inside(Entry.from_record(record, folder), folder) for record in records]
+        entries = [_checked_inside(Entry.from_record(record, folder), folder) for record in records]
         if unknown := {key for record in records for key in record} - set(Record.__annotations__):
             raise InputError(
                 f"a policy has the keys {', '.join(Record.__annotations__)}, not {min(unknown)!r}"

@@ -26,7 +26,8 @@ from mo_lss.policies.trained.rules import Input, RowByRow, Rule, described, even
 from mo_lss.policies.trained.spelling import Reader, Speller
 from mo_lss.policies.trained.tables import table_from
 
-_KEY = f"{rules.OBSERVATION}."
+#: An input named `observation.KEY` takes that entry of an observation that is a dictionary.
+_KEY_PREFIX = f"{rules.OBSERVATION}."
 
 
 def _read(entry: Entry, content: bytes | None = None) -> tuple[Rule, Source]:
@@ -71,7 +72,7 @@ def _policy(
 
 
 def _reader(name: str, wanted: Input, every: list[Input], space: spaces.Space | None) -> Reader:
-    key = wanted.name.removeprefix(_KEY)
+    key = wanted.name.removeprefix(_KEY_PREFIX)
     keys = space.keys() if isinstance(space, spaces.Dict) else ()
     complaint = (
         f"{name} takes {wanted.name!r} of shape {wanted.shape} for each episode, which the "
@@ -88,15 +89,19 @@ def _reader(name: str, wanted: Input, every: list[Input], space: spaces.Space | 
     return Reader(wanted.shape, complaint, None, space)
 
 
-def open_to(entries: Sequence[Entry], weights: np.ndarray) -> list[Entry]:
-    """The entries, but a network that was saved with other preferences comes once, with none."""
+def without_other_weights(entries: Sequence[Entry], weights: np.ndarray) -> list[Entry]:
+    """The entries to load when the user gives `weights`.
+
+    A network that was saved with other preferences has an entry for each of those. It gets one
+    entry without any instead, from which `Loader.policies` makes a policy for each new one.
+    """
     files: dict[Source, list[Entry]] = {}
     for entry in entries:
         files.setdefault(entry.source, []).append(entry)
     kept = []
     for source, same in files.items():
         saved = [x.details.values[rules.WEIGHTS] for x in same if rules.WEIGHTS in x.details.values]
-        # One network for each preference is no conditioned agent.
+        # A folder with a network of its own for each preference is kept as it was saved.
         is_conditioned = source.path.suffix.lower() == ".onnx" and (
             len(saved) > 1 or len(files) == 1
         )
@@ -120,6 +125,7 @@ class Loader:
     def __init__(self, trials: Trials) -> None:
         self._trials = trials
         self._rules: dict[tuple[Source, frozenset[str]], tuple[Rule, Source]] = {}
+        #: For each rule, itself if it acts alike in batches, or else its `RowByRow`.
         self._tried: dict[Rule, Rule] = {}
 
     def policies(self, entry: Entry, weights: np.ndarray | None = None) -> list[TrainedPolicy]:
@@ -145,13 +151,14 @@ class Loader:
         """The policy of an entry. `content` stands in for a file that is not yet written."""
         rule, source = self._rule(entry, content)
         entry, trials = Entry(source, entry.details), self._trials
-        both = (trials.actions, getattr(trials.env, "observation_space", None))
+        actions, observations = trials.actions, getattr(trials.env, "observation_space", None)
         if rule not in self._tried:
-            careful = RowByRow(rule)
+            row_by_row = RowByRow(rule)
             batched = rule if getattr(rule, "batched", True) else None
-            fast = trials.batches_alike(_policy(entry, careful, *both), batched)
-            self._tried[rule] = rule if fast else careful
-        policy, space = _policy(entry, self._tried[rule], *both), trials.env.action_space
+            tried = _policy(entry, row_by_row, actions, observations)
+            self._tried[rule] = rule if trials.batches_alike(tried, batched) else row_by_row
+        policy = _policy(entry, self._tried[rule], actions, observations)
+        space = trials.env.action_space
         if getattr(rule, "squashed", False) and _needs_scaling(space):
             policy.warnings.append(
                 f"{source.path.name} ends in a tanh, so its actions lie in [-1, 1]; they are "

@@ -33,8 +33,8 @@ def adapted(module: nn.Module, trials: Trials) -> Policy:
     if hook(module, "act_batch"):
         return module
     if hooks := [name for name in ("reset", "observe") if hook(module, name)]:
-        return _with_state(module, hooks[0], trials)
-    return _first_reading(module, trials, None) if _wants_tensors(module, trials) else module
+        return _checked_stateful(module, hooks[0], trials)
+    return _tensor_policy(module, trials, None) if _wants_tensors(module, trials) else module
 
 
 def for_each_preference(module: nn.Module, trials: Trials, weights: np.ndarray) -> list[Policy]:
@@ -44,7 +44,7 @@ def for_each_preference(module: nn.Module, trials: Trials, weights: np.ndarray) 
     )
     if acts_itself or not _wants_tensors(module, trials, weights[0].copy()):
         return list(conditioned(module, weights))
-    policy = _first_reading(module, trials, weights)
+    policy = _tensor_policy(module, trials, weights)
     return [with_weights(policy, row) for row in weights]
 
 
@@ -64,7 +64,7 @@ def _wants_tensors(module: nn.Module, trials: Trials, *weights: np.ndarray) -> b
     return False
 
 
-def _of_training_mode(module: nn.Module, label: str) -> list[str]:
+def _mode_warnings(module: nn.Module, label: str) -> list[str]:
     """A warning if the copy in evaluation mode will act otherwise than the module does now."""
     for layer in module.modules():
         if layer.training and _depends_on_mode(layer):
@@ -88,11 +88,12 @@ def _depends_on_mode(layer: nn.Module) -> bool:
     return code is not None and "training" in code.co_names
 
 
-def _first_reading(module: nn.Module, trials: Trials, weights: np.ndarray | None) -> TrainedPolicy:
+def _tensor_policy(module: nn.Module, trials: Trials, weights: np.ndarray | None) -> TrainedPolicy:
+    """The policy around a copy of a module that takes tensors."""
     label = str(getattr(module, "label", None) or type(module).__name__)
     failures: list[Exception] = []
-    for policy in _readings(frozen(module), label, trials, failures, weights):
-        policy.warnings += _of_training_mode(module, label)
+    for policy in _fitting_policies(frozen(module), label, trials, failures, weights):
+        policy.warnings += _mode_warnings(module, label)
         return policy
     error = next((x for x in failures if isinstance(x, InputError)), failures[0])
     cause = " ".join(str(error).split())
@@ -101,15 +102,17 @@ def _first_reading(module: nn.Module, trials: Trials, weights: np.ndarray | None
     )
 
 
-def _with_state(module: nn.Module, method: str, trials: Trials) -> Policy:
+def _checked_stateful(module: nn.Module, method: str, trials: Trials) -> Policy:
     """A module with a state is used as it is, so it has to take observations itself."""
     with trials.seeded():
         observation = trials.first_observation()
         try:
             copy = frozen(module)
-            getattr(copy, "reset", lambda: None)()
+            if reset := hook(copy, "reset"):
+                reset()
             copy(observation)
         except Exception as error:  # certification will name any other error
+            # torch has no type for this error. Its wording only decides which advice is given.
             if isinstance(error, TypeError) and "Tensor" in str(error):
                 raise InputError(
                     f"the module {type(module).__name__} has {method}(), so it is called as any "
@@ -130,10 +133,10 @@ def networks_in(policy: Policy, label: str, trials: Trials) -> Iterator[TrainedP
         list(trials.play([policy], 1))
     for network in [frozen(module) for module in list(called.values())[:MAX_NETWORKS]]:
         if not isinstance(policy, Conditioned):
-            yield from _readings(network, label, trials, [], None)
+            yield from _fitting_policies(network, label, trials, [], None)
             continue
         for form in (network, _Joined(network)):
-            yield from _readings(form, label, trials, [], policy.weights[None])
+            yield from _fitting_policies(form, label, trials, [], policy.weights[None])
 
 
 class _Joined(nn.Module):
@@ -147,21 +150,25 @@ class _Joined(nn.Module):
         return self.network(torch.cat([observations, weights], dim=-1))
 
 
-def _readings(
+def _fitting_policies(
     network: nn.Module,
     label: str,
     trials: Trials,
     failures: list[Exception],
     weights: np.ndarray | None,
 ) -> Iterator[TrainedPolicy]:
-    """A policy for each form of the observation on which the network gives actions or scores."""
-    speller, details, constants = Speller(trials.actions, label), Details(label), []
+    """A policy for each form of the observation on which the network gives actions or scores.
+
+    What it raises on the other forms is added to `failures`.
+    """
+    speller = Speller(trials.actions, label)
+    details, constants = Details(label), []
     floats = _float_type(network)
     if weights is not None:
         details = Details(label, {WEIGHTS: weights[len(weights) // 2]})
         constants = [Input(WEIGHTS, CONSTANT, weights.shape[1:], floats)]
     tried = frozen(network)  # a trial must not change a network that keeps a state
-    for observation, reader in _forms(trials, floats):
+    for observation, reader in _observation_forms(trials, floats):
         inputs = [observation, *constants]
         batched = TorchRule(partial(_on_batch, tried), inputs)
         # A single observation comes first: softmax(dim=0) would spoil a batch without an error.
@@ -185,8 +192,11 @@ def _float_type(network: nn.Module) -> str:
     return {torch.float64: "float64", torch.float16: "float16"}.get(first, "float32")
 
 
-def _forms(trials: Trials, floats: str) -> Iterator[tuple[Input, Reader]]:
-    """As floats; flattened, with one-hot vectors for discrete parts; as whole numbers."""
+def _observation_forms(trials: Trials, floats: str) -> Iterator[tuple[Input, Reader]]:
+    """The ways in which a network may take an observation, in the order in which to try them.
+
+    They are: as floats; flattened, with one-hot vectors for discrete parts; as whole numbers.
+    """
     space = trials.env.observation_space
     with trials.seeded():
         observation = trials.first_observation()

@@ -12,10 +12,13 @@ from mo_lss.errors import InputError
 
 MAX_BYTES = 2**30  # of a model together with its data files
 
+#: The domains of the operators that ONNX itself defines.
 _STANDARD = ("", "ai.onnx", "ai.onnx.ml")
 #: In these domains onnxruntime has operators of its own, which would win over a model's function.
 _RESERVED = ("ai.onnx", "com.microsoft", "com.ms", "org.pytorch")
+#: How the names of the operators that draw random numbers start.
 _RANDOM = ("Bernoulli", "Multinomial", "Random")
+#: How pickles and zip archives start.
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"PK")
 
 

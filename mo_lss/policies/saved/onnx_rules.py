@@ -18,6 +18,7 @@ from mo_lss.policies.trained.rules import Input
 
 MAX_INPUT_SIZE = 2**24  # numbers in one input, for one episode
 _NUMBERS = ("FLOAT", "DOUBLE", "FLOAT16", "BOOL", "INT8", "INT16", "INT32", "INT64", "UINT8")
+#: Operators that pass on the values that they get.
 _KEEP_VALUES = ("Identity", "Cast", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose")
 
 Shape = tuple[int | None, ...]
@@ -54,11 +55,9 @@ class OnnxRule:
     pure = True
 
     def __init__(self, model: Any, name: str, constants: Collection[str]) -> None:
-        self.content, self._name, graph = (
-            model.SerializeToString(deterministic=True),
-            name,
-            model.graph,
-        )
+        self.content = model.SerializeToString(deterministic=True)
+        self._name = name
+        graph = model.graph
         weights = {tensor.name for tensor in graph.initializer}  # old exports list them as inputs
         given = [value for value in graph.input if value.name not in weights]
         outputs = {value.name: _shape(value) for value in graph.output}
@@ -66,6 +65,7 @@ class OnnxRule:
         self.batched = all(None in shape for shape in self._shapes)
         self.inputs = tuple(self._input(value, outputs, constants) for value in given)
         self._names = [x.name for x in self.inputs]
+        #: The axis of each input that counts the episodes.
         self._axes = [shape.index(None) if self.batched else 0 for shape in self._shapes]
 
         states = [k for k, x in enumerate(self.inputs) if x.role == rules.STATE]
@@ -76,10 +76,12 @@ class OnnxRule:
                 f"{name} needs an input for the observation and an output for the action"
             )
         action = next((x for x in others if x in ("action", "actions")), others[0])
-        self._outputs, self.squashed = [action, *successors], _ends_in_tanh(graph, action)
+        self._outputs = [action, *successors]
+        self.squashed = _ends_in_tanh(graph, action)
         seen = next(k for k, x in enumerate(self.inputs) if x.role == rules.OBSERVATION)
         axis = outputs[action].index(None) if self._axes[seen] and None in outputs[action] else 0
         self._output_axes = [axis, *(self._axes[k] for k in states)]
+        #: Whether all arrays have the episodes first, and so pass as they are.
         self._plain = self.batched and all(
             shape[0] is None and None not in shape[1:] for shape in self._shapes
         )

@@ -13,6 +13,8 @@ import numpy as np
 from mo_lss.errors import InputError
 from mo_lss.policies.trained.policy import Details, Source
 
+_SHA256 = re.compile("[0-9a-f]{64}")
+
 
 class Record(TypedDict, total=False):
     """The keys of an entry. docs/baselines.md explains them."""
@@ -77,9 +79,6 @@ class Entry:
             tuple(map(str, get("warnings", list, ()))),
         )
         return cls(Source(Path(os.path.normpath(folder.resolve() / path)), *digests), details)
-
-
-_SHA256 = re.compile("[0-9a-f]{64}")
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:

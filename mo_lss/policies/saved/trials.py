@@ -18,7 +18,9 @@ from mo_lss.policies.protocol import OWN_REWARD, Policy, hook, takes_mask
 from mo_lss.policies.trained.policy import TrainedPolicy
 from mo_lss.policies.trained.rules import Rule
 
-BATCHES, BATCH = 8, 32  # how many batches a rule is tried on, and their size
+#: How many batches a rule is tried on.
+BATCHES = 8
+BATCH_SIZE = 32
 #: Outputs that differ by less, relative to their size or to 1, differ only by rounding.
 TOLERANCE = 1e-3
 _LONGEST_EPISODE = 250  # so that a trial sees several starts
@@ -88,23 +90,29 @@ class Trials:
             for _ in range(longest):
                 if not steps:
                     return
-                mask, actions = self._mask(info) if any(masked) else None, []
+                mask = self._mask(info) if any(masked) else None
+                actions = []
                 for policy, wants_mask in zip(policies, masked, strict=True):
                     np.random.seed(steps)
-                    actions.append(
-                        policy(observation, **{"action_mask": mask} if wants_mask else {})
-                    )
+                    keywords = {"action_mask": mask} if wants_mask else {}
+                    actions.append(policy(observation, **keywords))
                 yield actions
-                observation, reward, *over, info = self._step(policies[0], actions[0])
+                observation, reward, terminated, truncated, info = self._step(
+                    policies[0], actions[0]
+                )
                 _call_each(policies, "observe", (info or {}).get(OWN_REWARD, reward))
                 steps -= 1
-                if any(over):
+                if terminated or truncated:
                     break
 
     def batches_alike(self, policy: TrainedPolicy, rule: Rule | None) -> bool:
-        """Try a policy. Tell whether `rule` gives its rule's outputs, for many episodes at once."""
+        """Whether `rule`, given many rows at once, gives what the policy's rule does one by one.
+
+        The policy is played even if `rule` is None, since that raises if it does not fit.
+        """
         with self.seeded():
-            rows = [[x.copy() for x in policy.inputs] for _ in self.play([policy], BATCHES * BATCH)]
+            steps = self.play([policy], BATCHES * BATCH_SIZE)
+            rows = [[x.copy() for x in policy.inputs] for _ in steps]
             policy.reset_batch(0)
             for first in range(BATCHES):  # each batch has steps from all over the trial
                 inputs = list(map(np.concatenate, zip(*rows[first::BATCHES], strict=True)))
@@ -120,12 +128,12 @@ class Trials:
 
     def _step(self, policy: Policy, action: Any) -> Any:
         space = self._problem.action_space
-        spelt = action.tolist() if hasattr(action, "tolist") else action
-        spelt = np.asarray(spelt, space.dtype)[()]
-        if not space.contains(spelt):
+        converted = action.tolist() if hasattr(action, "tolist") else action
+        converted = np.asarray(converted, space.dtype)[()]
+        if not space.contains(converted):
             label = getattr(policy, "label", "the policy")
             raise InputError(f"{label} chose the action {action!r}, outside the space {space}")
-        return self._checked(self.env.step, int(spelt) if self.actions.scalar else spelt)
+        return self._checked(self.env.step, int(converted) if self.actions.scalar else converted)
 
     @staticmethod
     def _checked(method: Any, *arguments: Any, **keywords: Any) -> Any:
@@ -142,7 +150,7 @@ class Trials:
 def _gives(rule: Rule, inputs: Sequence[np.ndarray], expected: Sequence[np.ndarray]) -> bool:
     try:
         pairs = zip(rule(inputs), expected, strict=True)
-        return all(len(output) == BATCH and alike(output, other) for output, other in pairs)
+        return all(len(output) == BATCH_SIZE and alike(output, other) for output, other in pairs)
     except Exception:  # it was written for one observation at a time
         return False
 
