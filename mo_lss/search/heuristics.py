@@ -19,6 +19,8 @@ HEURISTICS: dict[str, Rule] = {
     "ffeo": lambda x, e, y, f: x <= y - np.maximum(e, f),
     "cf": lambda x, e, y, f: x + e <= y - f,
 }
+#: The most comparisons that are held in memory at once.
+_COMPARISONS = 2**20
 
 
 def select(heuristic: str, means: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ def select(heuristic: str, means: np.ndarray, radii: np.ndarray) -> np.ndarray:
     witnesses = np.flatnonzero(is_witness)
     y, f = means[witnesses], radii[witnesses]
     keep = np.ones(len(means), dtype=bool)
-    step = max(1, 2**20 // y.size)
+    step = max(1, _COMPARISONS // y.size)
     for start in range(0, len(means), step):
         rows = np.arange(start, min(start + step, len(means)))
         x, e = means[rows, None], radii[rows, None]

@@ -19,7 +19,12 @@ from mo_lss.simulation.simulator import Simulator
 from mo_lss.statistics.tallies import Tally
 from mo_lss.targets.target import Target
 
+#: A precision that needs more runs of one strategy is refused.
 _MAX_RUNS = 2**34
+#: The default precision on a model, as a share of each objective's range.
+_MODEL_PRECISION = 0.01
+#: The same on a Gymnasium environment, whose runs cost far more.
+_GYMNASIUM_PRECISION = 0.05
 
 
 def batch_budget(target: Target, compiled: bool) -> tuple[int, int, int]:
@@ -40,10 +45,11 @@ def check_options(
         spans = np.ptp(target.bounds, axis=0)
         if not np.isfinite(spans).all():
             raise InputError("a return has no bounds to take a precision from: give --precision")
-        precision = np.where(spans > 0, spans, 1) * (0.01 if target.model else 0.05)
+        share = _MODEL_PRECISION if target.model else _GYMNASIUM_PRECISION
+        precision = np.where(spans > 0, spans, 1) * share
     return {
         "precision": checked_precision(precision, len(target.objectives)),
-        "time_limit": time_limit and float(time_limit),
+        "time_limit": None if time_limit is None else float(time_limit),
     }
 
 
@@ -71,15 +77,15 @@ def runs_needed(
     exponent = np.full(len(pilot), math.log2(_MAX_RUNS))
     if not enough(np.exp2(exponent)).all():
         raise InputError(f"this precision needs over {_MAX_RUNS:,} runs of a strategy: relax it")
-    for step in 16 / 2 ** np.arange(8):
-        exponent -= step * enough(np.exp2(exponent - step))
-    return np.ceil(np.exp2(exponent)).astype(np.int64) * ~pilot.exact
+    for step in 16 / 2 ** np.arange(8):  # bisects the exponent to ⅛, which is 9% of the runs
+        exponent[enough(np.exp2(exponent - step))] -= step
+    return np.where(pilot.exact, 0, np.ceil(np.exp2(exponent)).astype(np.int64))
 
 
 def incremental(simulator: Simulator, settings: Settings) -> Iterator[np.ndarray]:
     """The ids of I batches; under a time limit, of as many as are asked for."""
     m, is_timed = settings.strategies, settings.own["time_limit"] is not None
     for batch in itertools.count() if is_timed else range(settings.iterations):
-        if batch * m >= 2**32:
+        if batch * m >= 2**32:  # every id has been tried
             return
         yield strategy_ids(simulator.seed, batch * m, m)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -62,20 +61,20 @@ class Pool:
         self.tally = Tally(np.vstack([self.tally.data, Tally.empty(count, self._d).data]))
         self._sampled += count
 
-    def evaluate(self, runs: Any, rows: Any = slice(None)) -> None:
+    def evaluate(self, runs: int | np.ndarray, rows: slice | np.ndarray = slice(None)) -> None:
         """Run the strategies `rows` some more. Those whose value is exact need no more."""
         if self._settings.looping:
             # A run that never ends costs the whole horizon, so stop if the first two are cut.
             self._run(np.minimum(runs, 2), rows)
-            runs = (cut_shares(self.tally[rows]) < 1) * np.maximum(runs - 2, 0)
+            runs = np.where(cut_shares(self.tally[rows]) < 1, np.maximum(runs - 2, 0), 0)
         self._run(runs, rows)
 
-    def _run(self, runs: Any, rows: Any) -> None:
+    def _run(self, runs: int | np.ndarray, rows: slice | np.ndarray) -> None:
         known = self.tally[rows]
         fresh = self._simulator.simulate(
-            self.ids[rows], ~known.exact * runs, Stage.SEARCH, self._batches
+            self.ids[rows], np.where(known.exact, 0, runs), Stage.SEARCH, self._batches
         )
-        self._simulator.advance(int((known.exact * runs).sum()))
+        self._simulator.advance(int(np.where(known.exact, runs, 0).sum()))
         self.tally.data[rows] = known.merged(fresh).data
         self._batches += 1
 

@@ -1,7 +1,8 @@
 """Aiming a search, and certification's runs, at a query. All of this steers; none of it claims.
 
 `floors` has the least maximised value that is asked of each objective, and −∞ for the one that is
-to be optimised, if there is one.
+to be optimised, if there is one. A *pilot* is a few earlier runs of each policy, by which the
+certifying runs are planned.
 """
 
 from __future__ import annotations
@@ -19,17 +20,27 @@ from mo_lss.simulation.tasks import Stage
 from mo_lss.statistics.boxes import log_share, steering_radii
 from mo_lss.statistics.tallies import Tally
 
-#: The pilot of the contenders is extended this often, each time by this share of the budget.
-_ROUNDS, _ROUND_SHARE = 3, 0.04
+#: How often the pilot of the contenders is extended.
+_ROUNDS = 3
+#: The share of the budget that each extension takes.
+_ROUND_SHARE = 0.04
 #: The share of certification's runs for the policies that the mixture needs if the pilot misled.
 _RESERVE = 0.15
 #: Keeps these runs apart from the other screening runs.
 _FIRST_INDEX = 2**33
+#: Every objective gets this share of the largest weight, so that it breaks ties.
+_TIE_BREAK = 1e-3
 
 
 def _optimum(values: np.ndarray, floors: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """The best mixture's weight for each policy, and the price (dual value) of each objective."""
     free = [k for k, floor in enumerate(floors) if floor == -math.inf]
     return optimum(values, np.array(floors), free[0] if free else None)
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """With huge numbers in place of infinite ones, whose product with a weight of 0 is NaN."""
+    return np.nan_to_num(values, neginf=-1e100, posinf=1e100)
 
 
 def query_weights(values: np.ndarray, floors: Sequence[float]) -> np.ndarray:
@@ -37,8 +48,7 @@ def query_weights(values: np.ndarray, floors: Sequence[float]) -> np.ndarray:
     spread = np.ptp(np.where(np.isfinite(values), values, 0.0), axis=0)
     spread[spread == 0] = 1.0
     prices = _optimum(values, floors)[1]
-    # A little of every objective breaks ties.
-    weights = prices + 1e-3 * ((prices * spread).max() or 1.0) / spread
+    weights = prices + _TIE_BREAK * ((prices * spread).max() or 1.0) / spread
     return weights / weights.sum()
 
 
@@ -46,9 +56,7 @@ def contenders(means: np.ndarray, radii: np.ndarray, floors: Sequence[float]) ->
     """A mask of the policies that the best mixture may need, if each mean is within its radius."""
     keep = np.zeros(len(means), dtype=bool)
     keep[means.argmax(axis=0)] = True
-    low, high = (
-        np.nan_to_num(x, neginf=-1e100, posinf=1e100) for x in (means - radii, means + radii)
-    )
+    low, high = finite(means - radii), finite(means + radii)
     for values in (means - radii, means, means + radii):
         weights, prices = _optimum(values, floors)
         keep |= (weights > 0) | (high @ prices > (low @ prices).max())
@@ -86,8 +94,8 @@ def aimed_runs(
     log_delta = log_share(math.log(settings.alpha), len(pilot), len(floors))
     for index in range(_FIRST_INDEX, _FIRST_INDEX + _ROUNDS):
         rivals = contenders(pilot.estimate, steering_radii(pilot, log_delta), floors) & ~pilot.exact
-        each = int(budget * _ROUND_SHARE / max(rivals.sum(), 1))
-        pilot = pilot.merged(simulator.simulate(policies, rivals * each, Stage.SCREEN, index))
+        runs = np.where(rivals, int(budget * _ROUND_SHARE / max(rivals.sum(), 1)), 0)
+        pilot = pilot.merged(simulator.simulate(policies, runs, Stage.SCREEN, index))
     left = max(budget - (simulator.runs - before), 1)
     shares = query_shares(simulator, pilot, floors, left, settings.interval, settings.alpha)
-    return pilot, np.maximum(shares * left, shares > 0).astype(np.int64)
+    return pilot, np.where(shares > 0, np.maximum(shares * left, 1), 0).astype(np.int64)

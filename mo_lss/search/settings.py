@@ -16,9 +16,15 @@ MAX_RUNS = 10**12
 LIMITS = {"strategies": 10**7, "runs": MAX_RUNS, "iterations": 10**5}
 DEFAULT_STATES = 2_000_000
 
+#: The default (m, n, I) where runs go through Python.
 _THROUGH_GYMNASIUM = (400, 5, 5)
+#: With a longer horizon, the default number of strategies shrinks in proportion.
 _USUAL_HORIZON = 200
+#: An observation with more entries is taken for an image.
 _LARGE_OBSERVATION = 10_000
+#: With images, the default number of strategies is divided by this.
+_IMAGE_COST = 20
+_FEWEST_STRATEGIES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +63,9 @@ def check_max_states(target: Target, max_states: int = DEFAULT_STATES) -> dict[s
 def _scaled(target: Target, strategies: int, runs: int, iterations: int) -> tuple[int, int, int]:
     """Fewer strategies where episodes are long or observations are images."""
     share = min(1.0, _USUAL_HORIZON / (target.horizon or _USUAL_HORIZON))
-    share /= 20 if target.observation_size > _LARGE_OBSERVATION else 1
-    return max(math.ceil(strategies * share), 4), runs, iterations
+    if target.observation_size > _LARGE_OBSERVATION:
+        share /= _IMAGE_COST
+    return max(math.ceil(strategies * share), _FEWEST_STRATEGIES), runs, iterations
 
 
 def learning_budget(target: Target, compiled: bool) -> tuple[int, int, int]:

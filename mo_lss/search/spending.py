@@ -12,7 +12,7 @@ import numpy as np
 from mo_lss.fronts.dominance import nondominated
 from mo_lss.fronts.volumes import hypervolume
 from mo_lss.search.heuristics import select
-from mo_lss.search.queries import contenders
+from mo_lss.search.queries import contenders, finite
 from mo_lss.search.settings import MAX_RUNS
 from mo_lss.statistics.boxes import predicted_boxes, steering_radii
 from mo_lss.statistics.tallies import BEST, WORST, Tally
@@ -25,7 +25,14 @@ _RUNS = np.geomspace(2, MAX_RUNS, 60)
 _OTHERS_SHARE = 0.1
 #: More policies share the time as long as that costs less than this share of the hypervolume.
 _TOLERANCE = 0.003
-_MOST_LEADERS, _MOST_CANDIDATES, _MOST_OBJECTIVES = 24, 100, 4
+#: The numbers of leaders that are tried: the policies that get most of the time.
+_LEADER_COUNTS = (1, 2, 3, 4, 6, 8, 11, 16, 24)
+#: The leaders are chosen among at most this many policies.
+_MOST_CANDIDATES = 100
+#: With more objectives, hypervolumes cost too much to choose the leaders by.
+_MOST_OBJECTIVES = 4
+#: Keeps a divisor from being 0.
+_TINY = 1e-300
 
 
 def margins(tally: Tally, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -67,7 +74,7 @@ class Forecast:
 
     def runs_for(self, precision: np.ndarray) -> np.ndarray:
         """The runs after which each box's half-widths are within the precision."""
-        return _crossing((self._half / precision).max(axis=2), 1.0)
+        return _runs_within((self._half / precision).max(axis=2), 1.0)
 
     def in_time(
         self, seconds: float, cost: np.ndarray, done: np.ndarray, floors: np.ndarray | None
@@ -77,23 +84,25 @@ class Forecast:
         The widest boxes get the runs. But where time is short, it is better to certify a few
         well-spread policies tightly than all of them loosely, so those few lead.
         """
-        means = np.nan_to_num(self._seen.estimate, neginf=-1e100, posinf=1e100)
+        means = finite(self._seen.estimate)
         point = self._target.reference_point
         origin = None if point is None else signs(self._target.objectives) * point
         scale = np.abs(means if origin is None else means - origin).max(axis=0)
-        scale = np.where(scale > 0, scale, np.abs(self._below[0]).max(axis=0) + 1e-300)
+        scale = np.where(scale > 0, scale, np.abs(self._below[0]).max(axis=0) + _TINY)
         widths = (self._below / scale).max(axis=2)
 
         def spend(rows: np.ndarray, time: float) -> np.ndarray:
+            """The runs that make the boxes of `rows` equally narrow, as narrow as `time` allows."""
             if not rows.any():
                 return done
 
             def runs(sharpness: float) -> np.ndarray:
-                return np.where(rows, np.maximum(_crossing(widths, 1 / sharpness), done), done)
+                return np.where(rows, np.maximum(_runs_within(widths, 1 / sharpness), done), done)
 
             return runs(largest(lambda x: (runs(x) - done) @ cost <= time, 1e-3, 1e12))
 
         def led_by(leaders: np.ndarray) -> np.ndarray:
+            """The runs if the leaders get all of the time but the others' small share."""
             share = min(_OTHERS_SHARE, cost[~leaders].sum() / cost.sum())
             others = spend(
                 ~leaders, share * (seconds + done @ cost) - done[~leaders] @ cost[~leaders]
@@ -107,27 +116,31 @@ class Forecast:
         if origin is None or len(origin) > _MOST_OBJECTIVES:
             return led_by(select("cf", means, radii))
         groups = [everyone, select("cf", means, radii), *_spread_out(means, origin)]
-        plans = list(map(led_by, {group.tobytes(): group for group in groups}.values()))
+        distinct = {group.tobytes(): group for group in groups}
+        plans = [led_by(group) for group in distinct.values()]
         if len(plans) == 1:
             return plans[0]
         volumes = [hypervolume(means - self._loss(plan), origin) or 0.0 for plan in plans]
-        return plans[int(np.argmax(np.array(volumes) >= (1 - _TOLERANCE) * max(volumes)))]
+        nearly_best = np.array(volumes) >= (1 - _TOLERANCE) * max(volumes)
+        return plans[int(nearly_best.argmax())]  # the first of those
 
     def _loss(self, runs: np.ndarray) -> np.ndarray:
         """How far below its mean each pessimistic corner will be."""
         place = np.interp(np.log(np.maximum(runs, 1)), np.log(_RUNS), np.arange(len(_RUNS)))
-        row, policies = np.minimum(place.astype(int), len(_RUNS) - 2), np.arange(len(runs))
+        row = np.minimum(place.astype(int), len(_RUNS) - 2)
+        policies = np.arange(len(runs))
         part = (place - row)[:, None]
         return (1 - part) * self._below[row, policies] + part * self._below[row + 1, policies]
 
 
-def _crossing(widths: np.ndarray, level: float) -> np.ndarray:
+def _runs_within(widths: np.ndarray, level: float) -> np.ndarray:
     """For each column of widths at `_RUNS`, the runs from which on it is within the level."""
     above = (widths > level)[::-1]
     row = np.where(above.any(axis=0), len(_RUNS) - 1 - above.argmax(axis=0), 0)
-    row, columns = np.minimum(row, len(_RUNS) - 2), np.arange(widths.shape[1])
-    one, two = widths[row, columns], widths[row + 1, columns]
-    part = np.clip((one - level) / np.maximum(one - two, 1e-300), 0, 1)
+    row = np.minimum(row, len(_RUNS) - 2)
+    columns = np.arange(widths.shape[1])
+    before, after = widths[row, columns], widths[row + 1, columns]
+    part = np.clip((before - level) / np.maximum(before - after, _TINY), 0, 1)
     return np.ceil(_RUNS[row] * (_RUNS[1] / _RUNS[0]) ** part)
 
 
@@ -136,8 +149,8 @@ def _spread_out(means: np.ndarray, origin: np.ndarray) -> list[np.ndarray]:
     left = np.flatnonzero(nondominated(means) & (means > origin).all(axis=1)).tolist()
     left = left[:: len(left) // _MOST_CANDIDATES + 1]
     chosen: list[int] = []
-    while left and len(chosen) < _MOST_LEADERS:
+    while left and len(chosen) < max(_LEADER_COUNTS):
         volumes = [hypervolume(means[[*chosen, row]], origin) or 0.0 for row in left]
         chosen.append(left.pop(int(np.argmax(volumes))))
-    sizes = {min(size, len(chosen)) for size in (1, 2, 3, 4, 6, 8, 11, 16, _MOST_LEADERS)} - {0}
+    sizes = {min(size, len(chosen)) for size in _LEADER_COUNTS} - {0}
     return [np.isin(np.arange(len(means)), chosen[:size]) for size in sorted(sizes, reverse=True)]
