@@ -29,14 +29,14 @@ def built_in(name: str, *, with_files: bool) -> dict[str, object]:
             "defaults": {"strategies": 500, "runs": 30, "iterations": 5},
         }
     if name == "paper":
-        theirs = [
+        papers_methods = [
             {"algorithm": algorithm, "heuristic": "simple", "config": "c3"}
             for algorithm in ("wvr", "fib", "fsb")
         ]
         return {
             "seeds": [1, 2, 3],
             "targets": [*INSTANCES, *(FILE_INSTANCES if with_files else ())],
-            "methods": [*theirs, "guided"],
+            "methods": [*papers_methods, "guided"],
         }
     return {
         "seeds": [1, 2, 3],

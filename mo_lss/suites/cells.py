@@ -1,4 +1,7 @@
-"""A suite's cells: what each is called, and whether a file holds its result."""
+"""A suite's cells: what each is called, and whether a file holds its result.
+
+A *cell* is one method on one target with one seed.
+"""
 
 from __future__ import annotations
 
@@ -25,12 +28,12 @@ from mo_lss.targets.resolving import resolve
 from mo_lss.targets.spec import PROPERTY_SUFFIXES, TargetSpec
 from mo_lss.targets.target import Target
 
-_USUAL = {
+_DEFAULTS = {
     key: inspect.signature(run).parameters[key].default
     for key in ("algorithm", "heuristic", "interval", "alpha")
 }
 #: Options that change no point of a result, or that the target's record stands for.
-_NO_SETTINGS = {*TARGET_OPTIONS, "workers", "reference"}
+_NOT_OF_THE_METHOD = {*TARGET_OPTIONS, "workers", "reference"}
 
 
 @dataclass(frozen=True)
@@ -76,26 +79,33 @@ class Cell:
         return (
             self.spec.difference(TargetSpec.from_record(result.target), views=True) is None
             and (any_terms or _terms(result.target, result) == self.terms)
-            and path.stem in (self.stem, f"{_name(self.entry, result.target, result)}{self.seed}")
+            and path.stem in (self.stem, self._stem_of(result))
             and all(stored.get(key, x) == x for key, x in wanted.items() if key not in spelt_out)
             and not result.method.get("interrupted")
         )
 
+    def _stem_of(self, result: Result) -> str:
+        """What `stem` would be if the target were described as it is in the result."""
+        return f"{_stem_before_seed(self.entry, result.target, result)}{self.seed}"
 
-def _terms(record: Mapping[str, Any], of: Target | Result) -> str:
-    bounds = [(o.direction, o.total) for o in of.objectives]
-    return canonical([record.get("deterministic"), bounds, of.reference_point])
+
+def _terms(record: Mapping[str, Any], source: Target | Result) -> str:
+    """`Cell.terms` of a target or a result, given with the record of its target."""
+    bounds = [(o.direction, o.total) for o in source.objectives]
+    return canonical([record.get("deterministic"), bounds, source.reference_point])
 
 
-def _name(entry: Entry, record: Mapping[str, Any], of: Target | Result) -> str:
+def _stem_before_seed(entry: Entry, record: Mapping[str, Any], source: Target | Result) -> str:
     """The name of an entry's files, up to the seed. Folders hold these, so the hash must stay."""
     arguments = dict(record.get("arguments") or {})
     if str(arguments.get("property")).lower().endswith(PROPERTY_SUFFIXES):
         arguments["property"] = Path(arguments["property"]).name
     what = record.get("digest") or record["name"], record["horizon"], record["gamma"], arguments
-    bounds = [(o.name, o.direction, o.total) for o in of.objectives]
+    bounds = [(o.name, o.direction, o.total) for o in source.objectives]
     details = [record[key] for key in ("clip", "identity") if key in record]
-    problem = canonical([what, record.get("deterministic"), bounds, of.reference_point, *details])
+    problem = canonical(
+        [what, record.get("deterministic"), bounds, source.reference_point, *details]
+    )
     identity = canonical([problem, entry.name, _settings(entry)])
     digest = hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:10]
     title = _slug(re.split(r"[/\\]", entry.label)[-1])
@@ -109,12 +119,12 @@ def without_hash(file_name: str) -> str:
 
 def _settings(entry: Entry) -> dict[str, object]:
     """The method's settings, with a configuration and the defaults spelt out."""
-    given = {key: x for key, x in entry.options.items() if key not in _NO_SETTINGS}
+    given = {key: x for key, x in entry.options.items() if key not in _NOT_OF_THE_METHOD}
     given = {key: x.lower() if isinstance(x, str) else x for key, x in given.items()}
     if budget := CONFIGS.get(str(given.get("config"))):
         del given["config"]
         given = dict(zip(("strategies", "runs", "iterations"), budget, strict=True)) | given
-    return _USUAL | given
+    return _DEFAULTS | given
 
 
 def _slug(text: str) -> str:
@@ -122,7 +132,8 @@ def _slug(text: str) -> str:
 
 
 @contextmanager
-def _blaming(entry: Entry) -> Iterator[None]:
+def _naming(entry: Entry) -> Iterator[None]:
+    """Puts the entry's method and target in front of a mistake's message."""
     try:
         yield
     except InputError as error:
@@ -135,13 +146,15 @@ def cells_of(entries: Sequence[Entry]) -> list[Cell]:
     cells: dict[str, Cell] = {}
     for entry in entries:
         options = target_options(entry.options)
-        with _blaming(entry):
-            if (key := canonical([entry.target, options])) not in targets:
+        with _naming(entry):
+            key = canonical([entry.target, options])
+            if key not in targets:
                 targets[key] = resolve(entry.target, **options)
             target, record = targets[key], targets[key].record()
-            name, terms = _name(entry, record, target), _terms(record, target)
+            name, terms = _stem_before_seed(entry, record, target), _terms(record, target)
             for seed in entry.seeds:
-                if (stem := f"{name}{seed}") in cells:
+                stem = f"{name}{seed}"
+                if stem in cells:
                     raise InputError("it is in the suite twice")
                 cells[stem] = Cell(entry, seed, target.spec, terms, stem)
     return list(cells.values())
@@ -149,6 +162,6 @@ def cells_of(entries: Sequence[Entry]) -> list[Cell]:
 
 def check_settings(entry: Entry) -> None:
     """Refuse what `run` would refuse."""
-    with _blaming(entry):
+    with _naming(entry):
         plan_run(target=entry.target, **entry.options)
         Workers(entry.options.get("workers"), None).close()

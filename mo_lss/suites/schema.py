@@ -10,7 +10,7 @@ import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mo_lss.api.run import run
 from mo_lss.arguments import checked_seed
@@ -60,6 +60,19 @@ class Entry:
     target: str
     name: str
     options: Table
+    seeds: list[int]
+
+
+class _Target(NamedTuple):
+    label: str
+    name: str
+    options: Table
+
+
+class _Method(NamedTuple):
+    name: str
+    options: Table
+    labels: set[str]  # of the targets that it runs on
     seeds: list[int]
 
 
@@ -131,51 +144,69 @@ def _seeds(table: Table, where: str, default: list[int]) -> list[int]:
     return seeds
 
 
+def _target(table: Table, where: str, folder: Path) -> _Target:
+    options = _options(table, ("name", "label"), where, folder)
+    name = _text(table, "name", where)
+    label = _text(table, "label", where, name)
+    is_file = name.lower().endswith((".track", *MODEL_SUFFIXES))
+    return _Target(label, str(folder / name) if is_file else name, options)
+
+
+def _chosen_labels(table: Table, where: str, labels: set[str]) -> set[str]:
+    """Those of the targets that a method runs on."""
+    if "targets" not in table:
+        return labels
+    chosen = set(map(str, _list(table, "targets", where)))
+    if unknown := chosen - labels:
+        raise InputError(f"{where} names the target {min(unknown)[:60]!r}, which is not listed")
+    return chosen
+
+
+def _entry(target: _Target, method: _Method, defaults: Table) -> Entry:
+    for key, value in target.options.items():
+        if method.options.get(key, value) != value:
+            raise InputError(
+                f"the target {target.label} and the method {method.name} both set {key}"
+            )
+    options = defaults | target.options | method.options
+    return Entry(target.label, target.name, method.name, options, method.seeds)
+
+
 def _entries(document: Table, folder: Path) -> list[Entry]:
     _check_keys(document, ("targets", "methods", "seeds", "defaults"), "the suite")
     for key, value in document.items():
         _check_value(value, key)
-    if not isinstance(defaults := document.get("defaults", {}), dict):
+    defaults = document.get("defaults", {})
+    if not isinstance(defaults, dict):
         raise InputError("defaults must be a table")
-    defaults, usual = _options(defaults, (), "defaults", folder), _seeds(document, "the suite", [1])
-    targets = []
-    for where, table in _tables(document, "targets", "name"):
-        options, name = (
-            _options(table, ("name", "label"), where, folder),
-            _text(table, "name", where),
-        )
-        is_file = name.lower().endswith((".track", *MODEL_SUFFIXES))
-        label = _text(table, "label", where, name)
-        targets.append((label, str(folder / name) if is_file else name, options))
-    labels = {label for label, _, _ in targets}
+    defaults = _options(defaults, (), "defaults", folder)
+    default_seeds = _seeds(document, "the suite", [1])
+    targets = [
+        _target(table, where, folder) for where, table in _tables(document, "targets", "name")
+    ]
+    labels = {target.label for target in targets}
     methods, cells = [], 0
     for where, table in _tables(document, "methods", "algorithm"):
         options = _options(table, ("name", "targets", "seeds"), where, folder)
-        name = _text(
-            table, "name", where, str((defaults | options).get("algorithm", "fsb")).lower()
-        )
-        only = set(map(str, _list(table, "targets", where))) if "targets" in table else labels
-        if only is not labels and (strange := only - labels):
-            raise InputError(f"{where} names the target {min(strange)[:60]!r}, which is not listed")
-        seeds = _seeds(table, where, usual)
-        methods.append((name, options, only, seeds))
-        cells += len(seeds) * sum(label in only for label, _, _ in targets)
+        algorithm = str((defaults | options).get("algorithm", "fsb")).lower()
+        name = _text(table, "name", where, algorithm)
+        chosen = _chosen_labels(table, where, labels)
+        seeds = _seeds(table, where, default_seeds)
+        methods.append(_Method(name, options, chosen, seeds))
+        cells += len(seeds) * sum(target.label in chosen for target in targets)
         if cells > MAX_CELLS:
             raise InputError(f"the suite has more than the limit of {MAX_CELLS:,} cells")
-    entries = []
-    for label, target, its in targets:
-        for name, options, only, seeds in methods:
-            if label not in only:
-                continue
-            if both := [key for key in its if options.get(key, its[key]) != its[key]]:
-                raise InputError(f"the target {label} and the method {name} both set {both[0]}")
-            entries.append(Entry(label, target, name, defaults | its | options, seeds))
-    return entries
+    return [
+        _entry(target, method, defaults)
+        for target in targets
+        for method in methods
+        if target.label in method.labels
+    ]
 
 
 def _parsed(path: PathLike) -> Table:
     text = read_text(path, MAX_BYTES)
-    # The parser takes quadratic time over a dotted key.
+    # The parser takes quadratic time over a dotted key, so one of 100 parts is refused before.
     if re.search(r"(?:\.[ \t]*+(?:[\w-]++|\"[^\"\n]*+\"|'[^'\n]*+')[ \t]*+){100}", text):
         raise InputError(f"{path} is nested deeper than the limit of {MAX_DEPTH} levels")
     try:
@@ -183,9 +214,10 @@ def _parsed(path: PathLike) -> Table:
     except RecursionError:
         raise InputError(f"{path} is nested deeper than the limit of {MAX_DEPTH} levels") from None
     except ValueError as error:
-        hint = " (the file has curly quotes or no-break spaces: use plain ones)"
-        odd = bool(re.search("[\u00a0\u2018\u2019\u201c-\u201e]", text))
-        raise InputError(f"{path} is not valid TOML: {error}{hint * odd}") from None
+        message = f"{path} is not valid TOML: {error}"
+        if re.search("[\u00a0\u2018\u2019\u201c-\u201e]", text):
+            message += " (the file has curly quotes or no-break spaces: use plain ones)"
+        raise InputError(message) from None
 
 
 def read_suite(suite: PathLike, models: PathLike | None) -> list[Entry]:
