@@ -1,7 +1,8 @@
 """Environments and policies with the habits of real code. Each true value is a closed form.
 
 An episode has STEPS steps. Each tosses a coin, which pays (1, 0) for heads and (0, 1) for tails.
-Heads has the chance p after action 0, and 1 − p after action 1.
+Heads has the chance p after action 0, and 1 − p after action 1. An environment's `chance` is the
+expected p of a new instance, and a policy's `share` is how often it takes action 1 when it is new.
 """
 
 import random
@@ -11,7 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import EzPickle
 
-STEPS, P = 2, 0.8
+STEPS = 2
+P = 0.8
 
 
 class Coins(gymnasium.Env):
@@ -140,16 +142,17 @@ class WearsOutWithGenerator(WearsOut, OwnGenerator):
     pass
 
 
-class LuckAtFirstReset(Coins):
+class DrawsAtFirstReset(Coins):
     chance, drawn = 0.5, False
 
     def reset(self, **options):
         outcome = super().reset(**options)
-        self.p, self.drawn = self.p if self.drawn else self.np_random.random(), True
+        if not self.drawn:
+            self.p, self.drawn = self.np_random.random(), True
         return outcome
 
 
-class LuckWhenMade(Coins):
+class DrawsWhenMade(Coins):
     chance = 0.5
 
     def __init__(self):
@@ -157,7 +160,7 @@ class LuckWhenMade(Coins):
         self.p = np.random.random()
 
 
-class UnseededLuckWhenMade(LuckWhenMade):
+class DrawsUnseededWhenMade(DrawsWhenMade):
     def __init__(self):
         super().__init__()
         self.p = np.random.default_rng().random()
@@ -181,6 +184,8 @@ class Tiring(gymnasium.Wrapper):
 
 
 def leak_in_class(after):
+    """A class whose instances all change their p once they have had `after` episodes together."""
+
     class Shared(Coins):
         episodes = 0
 
@@ -196,7 +201,10 @@ def environment(name, as_object):
     """A target, and the chance of heads after action 0 in a new instance of it."""
     if name == "Tiring":
         return Tiring(Coins()) if as_object else lambda: Tiring(Coins()), P
-    kind = leak_in_class(int(name[13:])) if name.startswith("leak_in_class") else globals()[name]
+    if name.startswith("leak_in_class"):
+        kind = leak_in_class(int(name.removeprefix("leak_in_class")))
+    else:
+        kind = globals()[name]
     if name == "SetAfterMaking":
         env = kind()
         env.p = kind.chance
@@ -204,7 +212,7 @@ def environment(name, as_object):
     if not as_object:
         return kind, kind.chance
     env = kind()
-    return env, env.p if issubclass(kind, LuckWhenMade) else kind.chance
+    return env, env.p if issubclass(kind, DrawsWhenMade) else kind.chance
 
 
 class Dithers:
@@ -290,8 +298,8 @@ GOOD_ENVS = ["Coins", "FromNumPy", "FromPython", "OwnGenerator", "SeedsNumPyWhen
 GOOD_ENVS += ["CountsEpisodes", "DefaultSeed", "IgnoresSeed", "LazyMap", "LazyMapAndNoise"]
 GOOD_ENVS += ["SetAfterMaking"]
 UNSEEDABLE_ENVS = ["OwnEntropy", "HomeMadeGenerator"]
-REPAIRABLE_ENVS = ["WearsOut", "Curriculum", "WearsOutUnseeded", "LuckAtFirstReset", "Tiring"]
-REPAIRABLE_ENVS += ["LuckWhenMade", "UnseededLuckWhenMade"]
+REPAIRABLE_ENVS = ["WearsOut", "Curriculum", "WearsOutUnseeded", "DrawsAtFirstReset", "Tiring"]
+REPAIRABLE_ENVS += ["DrawsWhenMade", "DrawsUnseededWhenMade"]
 BAD_ENVS = ["WearsOutWithGenerator", "Uncopyable", "leak_in_class5", "leak_in_class300"]
 GOOD_POLICIES = ["constant", "Dithers", "Remembers", "Batched", "RandomBatched"]
 REPAIRABLE_POLICIES = ["closure", "Learns", "LearnsLate", "OneCoinForAll", "OtherwiseInBatches"]

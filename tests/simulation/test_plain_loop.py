@@ -72,7 +72,7 @@ def made(menu, env, policy, as_object):
 
 #: Their episodes depend on the seed alone, so a loop that has new objects repeats each one.
 SEEDED_ENVS = ["Coins", "FromNumPy", "FromPython", "CountsEpisodes", "DefaultSeed", "WearsOut"]
-SEEDED_ENVS += ["Curriculum", "Tiring", "LuckAtFirstReset", "LazyMap", "leak_in_class5"]
+SEEDED_ENVS += ["Curriculum", "Tiring", "DrawsAtFirstReset", "LazyMap", "leak_in_class5"]
 ENVS = habits.GOOD_ENVS + habits.UNSEEDABLE_ENVS + habits.REPAIRABLE_ENVS + habits.BAD_ENVS
 POLICIES = [*habits.GOOD_POLICIES, *habits.REPAIRABLE_POLICIES, "Watches"]
 
@@ -103,7 +103,7 @@ def test_any_habits_on_one_worker_and_two(installed, env, policy, as_object, is_
             assert env not in habits.GOOD_ENVS or policy not in habits.GOOD_POLICIES
             continue
         assert holds(result.points[0], truth)
-        if result.premise.kind == "replayed" and env != "UnseededLuckWhenMade":
+        if result.premise.kind == "replayed" and env != "DrawsUnseededWhenMade":
             outcomes.append(result.episodes)
     assert outcomes[1:] in ([], outcomes[:1])
     if outcomes and env in SEEDED_ENVS and policy != "Dithers":
