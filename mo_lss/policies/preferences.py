@@ -110,8 +110,10 @@ class Conditioned:
         return self.agent.act_batch(observations, weights.copy(), **mask)
 
     def _reset_batch(self, count: int) -> None:
-        """Offered even if the agent has none. A batch drops the rows of finished episodes unless
-        its policy has `reset_batch`, and they would then no longer match the rows of `weights`.
+        """Offered even if the agent has none.
+
+        A batch drops the rows of finished episodes unless its policy has `reset_batch`. The rest
+        would then no longer match the rows of `weights`.
         """
         if reset := hook(self.agent, "reset_batch"):
             reset(count)

@@ -147,7 +147,7 @@ def from_record(
     goals = [by_name[name] for name in needed]
     if kind == "cells":
         return CellPolicy.from_record(record, actions, goals)
-    view = {
+    view: dict[str, Any] = {
         "memory": record.get("memory", method.get("memory", "clock")),
         "grid": record.get("grid", method.get("grid")),
         "goals": goals,

@@ -1,8 +1,8 @@
 """Policies of the morl-baselines agents with one network that is told which trade-off to pursue.
 
-The trade-off is a weight vector, or for PCN and LCN a *command*: a return, and the steps in which to
-earn it. Each rule follows its agent's own evaluation, for many episodes at once. An agent that acts
-by generalised policy improvement (GPI) keeps some weight vectors from training, its *support*.
+The trade-off is a weight vector, or for PCN and LCN a *command*: a return, and the steps in which
+to earn it. Each rule follows its agent's own evaluation, for many episodes at once. An agent that
+acts by generalised policy improvement (GPI) keeps some weight vectors from training, its *support*.
 """
 
 from collections.abc import Callable, Sequence

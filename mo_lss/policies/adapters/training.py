@@ -27,7 +27,7 @@ _CLIPPERS = (wrappers.ClipAction, vector.ClipAction)
 
 
 def copies_of(env: Any) -> list[gym.Env]:
-    """The environments in a vector environment, or the one given. None of another process."""
+    """The environments in a vector environment, or the one given, if they are in this process."""
     if isinstance(env, gym.Env):
         return [env]
     return list(getattr(getattr(env, "unwrapped", env), "envs", ()))

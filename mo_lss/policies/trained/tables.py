@@ -68,8 +68,9 @@ class GreedyTable:
 
 
 class Choices(NamedTuple):
-    """In one state: actions, the value that each promises, and its *rest*, the part of that value
-    which is still to be earned after the step.
+    """In one state: actions, the value that each promises, and its rest.
+
+    The *rest* is the part of the value that is still to be earned after the step.
     """
 
     actions: np.ndarray
