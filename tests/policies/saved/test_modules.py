@@ -80,14 +80,15 @@ def test_a_module_of_tensors_is_a_policy_and_exports(module, tmp_path):
         assert each.act_batch(np.float32([[3, 1], [0, 1]])).tolist() == [1, 0]
 
 
-class Explores(nn.Linear):
+class Explores(nn.Module):
     """Gives the scores that it gets, but once in a hundred steps makes action 3 the best."""
-
-    def __init__(self):
-        super().__init__(4, 4)
 
     def forward(self, x):
         return x + (torch.rand_like(x) < 0.01).float() * torch.tensor([0.0, 0.0, 0.0, 1e3])
+
+
+class ExploresWithWeights(Explores, nn.Linear):
+    pass
 
 
 def downwards(*layers):
@@ -104,7 +105,7 @@ def downwards(*layers):
     [
         lambda: downwards(torch.jit.script(Explores())),
         lambda: torch.fx.symbolic_trace(downwards(Explores())),
-        lambda: downwards(nn.utils.parametrizations.weight_norm(Explores())),
+        lambda: downwards(nn.utils.parametrizations.weight_norm(ExploresWithWeights(4, 4))),
     ],
     ids=["TorchScript", "fx", "parametrised"],
 )
