@@ -6,7 +6,7 @@ import pytest
 from policies.adapters.agents import CAR, SEA, SMALL, WEIGHTS, make, observations
 
 from mo_lss.errors import InputError
-from mo_lss.policies.adapters import has_adapter, policies_of
+from mo_lss.policies.adapters import policies_of
 from mo_lss.policies.saved import save_policies
 from mo_lss.targets.resolving import resolve
 
@@ -32,7 +32,6 @@ def shaken(state, *fields):
 def assert_alike(agent, seen, folder):
     agent.set_weight_support(list(np.float32(WEIGHTS[[0, 2, 4]])))
     weights, answers = np.float32(WEIGHTS[[1, 3]]), set()
-    assert has_adapter(agent)
     policies = policies_of(agent, weights=weights)
     exports = save_policies(policies, ["a", "b"], folder, resolve(agent.env, horizon=12))
     for w, *both in zip(weights, policies, exports, strict=True):

@@ -22,7 +22,7 @@ from policies.adapters.agents import (
 )
 
 from mo_lss.errors import InputError
-from mo_lss.policies.adapters import is_agent, policies_of
+from mo_lss.policies.adapters import has_adapter, is_agent, policies_of
 
 # isort: split
 from morl_baselines.multi_policy.capql.capql import CAPQL
@@ -116,3 +116,9 @@ def test_importing_the_adapters_imports_no_torch():
     code = "import sys, mo_lss.policies.saved;print({'torch', 'onnx'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"
+
+
+@pytest.mark.parametrize(("name", "known"), [("GPILS", True), ("GPIPD", False)])
+def test_a_jax_agent_has_only_the_adapter_of_its_own_class(name, known):
+    kind = type(name, (), {"__module__": "morl_baselines.multi_policy.gpi_ls_jax.gpi_ls_jax"})
+    assert has_adapter(kind()) == known
