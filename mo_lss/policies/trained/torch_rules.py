@@ -23,6 +23,17 @@ from mo_lss.policies.trained.spelling import Clip, EachRow, Normalise, Reader, S
 
 OPSET = 17
 LIBRARIES = ("torch", "morl_baselines", "stable_baselines3", "sb3_contrib")
+#: Where the libraries keep layers that they wrote themselves. The classes of `torch.jit`,
+#: `torch.fx` and `torch.export` are torch's too, but run code that was compiled from a user's.
+_LAYER_PACKAGES = (
+    "torch.nn.",
+    "torch.ao.nn.",
+    "morl_baselines.",
+    "stable_baselines3.",
+    "sb3_contrib.",
+)
+#: The layers of torch that draw random numbers even in evaluation mode.
+_RANDOM_LAYERS = (nn.FractionalMaxPool2d, nn.FractionalMaxPool3d)
 _ACTIVATIONS = {nn.ReLU: torch.relu, nn.Tanh: torch.tanh, nn.Sigmoid: torch.sigmoid}
 
 
@@ -50,20 +61,31 @@ def frozen(module: nn.Module) -> nn.Module:
 
 
 def _is_plain(layer: nn.Module) -> bool:
-    """Whether a layer runs only a library's code. A user's own may draw random numbers."""
+    """Whether a layer, apart from the layers in it, is known to draw no random number.
+
+    A network of such layers is declared deterministic, so a few equal runs make its value exact.
+    A user's code may draw rarely enough to pass those, so no layer that runs any is plain.
+    """
+    # A parametrisation puts a class of torch's in front of the user's, so every base counts.
+    kinds = [kind for kind in type(layer).__mro__ if issubclass(kind, nn.Module)]
+    if not all(kind.__module__.startswith(_LAYER_PACKAGES) for kind in kinds):
+        return False
+    if isinstance(layer, _RANDOM_LAYERS) or layer._forward_hooks or layer._forward_pre_hooks:
+        return False
+    activation = vars(layer).get("activation")  # a transformer's layer takes any function
+    if callable(activation) and not is_stock(activation, LIBRARIES):
+        return False
     forward = vars(layer).get("forward")
-    return (
-        is_stock(type(layer), LIBRARIES)
-        and (forward is None or getattr(forward, "func", None) is _chain)
-        and not (layer._forward_hooks or layer._forward_pre_hooks)
-    )
+    return forward is None or getattr(forward, "func", None) is _chain
 
 
 def _shortcut(layer: nn.Module) -> Callable[[Tensor], Tensor]:
     """A layer as a bare function, since calling a module costs as much as a small layer's work."""
-    if _is_plain(layer) and type(layer) is nn.Linear:
+    if not _is_plain(layer):
+        return layer
+    if type(layer) is nn.Linear:
         return partial(nn.functional.linear, weight=layer.weight, bias=layer.bias)
-    return _ACTIVATIONS.get(type(layer), layer) if _is_plain(layer) else layer
+    return _ACTIVATIONS.get(type(layer), layer)
 
 
 def _chain(steps: Sequence[Callable[[Tensor], Tensor]], values: Tensor) -> Tensor:
@@ -75,8 +97,10 @@ def _chain(steps: Sequence[Callable[[Tensor], Tensor]], values: Tensor) -> Tenso
 def _layers(part: Any) -> Iterator[nn.Module]:
     if isinstance(part, nn.Module):
         yield from part.modules()
-    elif isinstance(part, partial | list | tuple):
-        for inner in (part.func, *part.args) if isinstance(part, partial) else part:
+    elif isinstance(part, partial):
+        yield from _layers([part.func, *part.args])
+    elif isinstance(part, list | tuple):
+        for inner in part:
             yield from _layers(inner)
 
 
@@ -133,8 +157,8 @@ class _Whole(nn.Module):
     def forward(self, *inputs: Tensor) -> tuple[Tensor, ...]:
         outputs = self.rule.function(*map(self._transformed, self.rule.inputs, inputs))
         action, *states = outputs if isinstance(outputs, tuple) else (outputs,)
-        low, high = getattr(self.speller, "low", ()), getattr(self.speller, "high", ())
         if not self.speller.actions.count:
+            low, high = self.speller.low, self.speller.high
             action = action.float().reshape(-1, len(low)).clamp(tensor(low), tensor(high))
         return (action, *states)
 
@@ -158,7 +182,8 @@ def to_onnx(
     whole, file = _Whole(rule, readers, speller), io.BytesIO()
     inputs = [x.name for x in rule.inputs]
     outputs = ["action", *(f"next_{x.name}" for x in rule.inputs if x.role == rules.STATE)]
-    examples = tuple(whole.example(wanted, 3 if batched else 1) for wanted in rule.inputs)
+    rows = 3 if batched else 1  # an exporter takes an axis of length 1 to be fixed
+    examples = tuple(whole.example(wanted, rows) for wanted in rule.inputs)
     export = partial(torch.onnx.export, whole, examples, input_names=inputs, output_names=outputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tracing warns a lot, and the export is checked anyway
