@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.objects.generators import NUMPY, PYTHON, TORCH, seed_one, undisturbed
+from mo_lss.objects.generators import NUMPY, PYTHON, TORCH, global_generators, seed_one, undisturbed
 from mo_lss.policies.hashing import GOLDEN, mix
 from mo_lss.policies.lss import LSSPolicy
 from mo_lss.search.pool import strategy_ids
@@ -34,7 +34,7 @@ def _in_first_releases_order(job: GymnasiumJob) -> list[Any]:
         steps = path.replace("[", ".").split(".")
         return next((attributes.index(step) for step in steps if step in attributes), -1)
 
-    held = [path for path in generators if path not in (PYTHON, NUMPY, TORCH)]
+    held = [path for path in generators if path not in global_generators()]
     own = job.reused.given.unwrapped.np_random.bit_generator
     held = sorted((path for path in held if generators[path] is not own), key=place)[::-1]
     return [generators[name] for name in (PYTHON, NUMPY, *held, TORCH) if name in generators]

@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -22,8 +22,11 @@ T = TypeVar("T")
 
 #: Episodes' seeds are under this, which every simulator accepts.
 SEEDS = 2**31
-#: The names of the global generators.
-PYTHON, NUMPY, TORCH = "random", "numpy.random", "torch"
+#: The names of the global generators. A GPU's is followed by the number of its device.
+PYTHON = "random"
+NUMPY = "numpy.random"
+TORCH = "torch"
+_GPU = "torch.cuda:"
 #: The path of the generator behind `env.action_space.sample()`, whose seed the manual states.
 _ACTIONS = re.compile(r"env(\.env)*\.action_space\._np_random\.bit_generator")
 
@@ -35,10 +38,15 @@ _TURN = threading.RLock()
 
 
 def global_generators() -> dict[str, Any]:
-    """Those of Python and NumPy, and PyTorch's if it is imported."""
+    """Those of Python and NumPy, PyTorch's if it is imported, and its GPUs' once they are in use.
+
+    A generator that is put back but not seeded would give later episodes the numbers of earlier
+    ones. So this one list says both what is seeded and what is put back.
+    """
     found = {PYTHON: random.random.__self__, NUMPY: np.random.random.__self__}  # type: ignore[attr-defined]
     if torch := sys.modules.get("torch"):
         found[TORCH] = torch.default_generator
+        found |= {f"{_GPU}{k}": x for k, x in enumerate(torch.cuda.default_generators)}
     return found
 
 
@@ -118,12 +126,15 @@ def seed_all(generators: Generators, seed: int) -> None:
 
 
 @contextmanager
-def restoring(generators: Iterable[Any]) -> Iterator[None]:
-    """Put the generators back as they were, on leaving the context."""
-    with ExitStack() as undo:
-        for generator in generators:
-            undo.callback(set_state, generator, state_of(generator))
+def _restoring_global_generators() -> Iterator[None]:
+    with _TURN:
+        states = [(x, state_of(x)) for x in global_generators().values()]
+    try:
         yield
+    finally:
+        with _TURN:
+            for generator, state in states:
+                set_state(generator, state)
 
 
 def keeping_generators(function: Callable[P, T]) -> Callable[P, T]:
@@ -134,14 +145,8 @@ def keeping_generators(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        with _TURN:
-            states = [(x, state_of(x)) for x in global_generators().values()]
-        try:
+        with _restoring_global_generators():
             return function(*arguments, **keywords)
-        finally:
-            with _TURN:
-                for generator, state in states:
-                    set_state(generator, state)
 
     return call
 
@@ -149,7 +154,7 @@ def keeping_generators(function: Callable[P, T]) -> Callable[P, T]:
 @contextmanager
 def undisturbed() -> Iterator[None]:
     """Play episodes here as a worker would, and leave the global generators as they were."""
-    with _TURN, restoring(global_generators().values()), ExitStack() as undo:
+    with _TURN, _restoring_global_generators(), ExitStack() as undo:
         torch = sys.modules.get("torch")
         if torch and torch.get_num_threads() > 1:  # the last digits of a product depend on it
             undo.callback(torch.set_num_threads, torch.get_num_threads())

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import inspect
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +23,7 @@ from mo_lss.api.signatures import check_keywords
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.errors import CertificationWarning, InputError, ResultFileError
 from mo_lss.files import PathLike
-from mo_lss.objects.generators import restoring, undisturbed
+from mo_lss.objects.generators import undisturbed
 from mo_lss.objects.snapshots import Snapshot
 from mo_lss.policies.adapters.training import copies_of
 from mo_lss.results.files import load
@@ -47,14 +46,6 @@ _BUDGETS = ("runs", "total_runs", "precision", "time_limit")
 _NOT_FOR_ALL = ("training_steps", "checkpoint", "claims", "episodes")
 _MAX_STEPS = 10**15
 _OWN_ENVIRONMENT = "give the Tracker an id, or a function that makes a new environment"
-
-
-@contextmanager
-def _leaving_generators() -> Iterator[None]:
-    """The global generators, a GPU's included, come back as they were."""
-    torch = sys.modules.get("torch")
-    with undisturbed(), restoring(torch.cuda.default_generators if torch else ()):
-        yield
 
 
 @contextmanager
@@ -103,7 +94,7 @@ class Tracker:
             options["runs"] = DEFAULT_RUNS
         if "scheduler" not in options:
             options.setdefault("workers", 1)
-        with _leaving_generators():
+        with undisturbed():
             self._target = resolve(target, **self._target_options)
             options["weights"] = preferences(options.get("weights"), self._target)
             if self._target.shared and Snapshot({"env": self._target.make_env()}).has_tied_env:
@@ -163,7 +154,7 @@ class Tracker:
 
     def _evaluate(self, get_policies: Callable[[], Any], step: int) -> Result | None:
         result = None
-        with self._not_counting(), terminating_afterwards(), _leaving_generators():
+        with self._not_counting(), terminating_afterwards(), undisturbed():
             with _warning_of_failure(f"the evaluation at step {step:,}"):
                 result = self._certified(get_policies(), step)
             if result is None:

@@ -159,6 +159,21 @@ def test_the_global_generators_are_left_as_they_were(call):
     assert numbers[0] == numbers[1]
 
 
+def test_a_gpus_generator_is_seeded_for_each_episode_and_left_as_it_was(monkeypatch):
+    torch = pytest.importorskip("torch")
+    stand_in = torch.Generator()
+    monkeypatch.setattr(torch.cuda, "default_generators", (stand_in,))
+
+    def policy(observation):
+        return int(torch.rand(1, generator=torch.cuda.default_generators[0]) < 0.5)
+
+    before = stand_in.get_state()
+    result = mo_lss.certify(Coins, policy, **OPTIONS | {"runs": 300})
+    assert torch.equal(stand_in.get_state(), before)
+    assert (result.premise.kind, result.notes) == ("replayed", ())
+    assert holds(result.points[0], habits.value(P, 0.5))
+
+
 def test_a_warning_points_to_the_callers_line():
     with pytest.warns(mo_lss.CertificationWarning) as caught:
         mo_lss.certify(Coins, lambda _: 0, runs=5, alpha=0.95, **SHORT)
