@@ -25,16 +25,28 @@ def _is_main_thread() -> bool:
 
 
 @contextmanager
-def sigterm_as_ctrl_c() -> Iterator[None]:
-    """Within this context SIGTERM raises KeyboardInterrupt, unless the program has a handler."""
+def sigterm_as_ctrl_c(*, then_terminate: bool = False) -> Iterator[None]:
+    """Within this context SIGTERM raises KeyboardInterrupt, unless the program has a handler.
+
+    A caller that catches KeyboardInterrupt would outlive a signal that was to end it. With
+    `then_terminate`, the signal still ends the process on leaving, when the work has been saved.
+    """
     if not _is_main_thread() or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
         yield
         return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    came = threading.Event()
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        came.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, handle)
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if then_terminate and came.is_set():
+            signal.raise_signal(signal.SIGTERM)
 
 
 def _signal_main_thread() -> None:
@@ -51,20 +63,20 @@ def cut_off_at(deadline: float) -> Iterator[None]:
     if deadline == math.inf or not _is_main_thread() or not callable(usual):
         yield
         return
-    finished, is_ours = threading.Event(), threading.Event()
+    finished, sent_by_watcher = threading.Event(), threading.Event()
 
     def watch() -> None:
         wait = deadline - time.monotonic()
         while not finished.wait(min(max(wait, 0), threading.TIMEOUT_MAX)):
-            is_ours.set()
+            sent_by_watcher.set()
             _signal_main_thread()
             wait = _PERIOD
 
     def handle(number: int, frame: FrameType | None) -> None:
-        if not is_ours.is_set():
+        if not sent_by_watcher.is_set():
             usual(number, frame)
             return
-        is_ours.clear()
+        sent_by_watcher.clear()
         if not finished.is_set():
             raise CutOff
 

@@ -29,6 +29,7 @@ from mo_lss.policies.adapters.training import copies_of
 from mo_lss.results.files import load
 from mo_lss.results.result import Result
 from mo_lss.search.settings import MAX_RUNS
+from mo_lss.simulation.interrupts import sigterm_as_ctrl_c
 from mo_lss.targets.foreign import innermost
 from mo_lss.targets.options import TARGET_OPTIONS
 from mo_lss.targets.resolving import resolve
@@ -36,7 +37,6 @@ from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Spares, Target
 from mo_lss.tracking.folders import Folder
 from mo_lss.tracking.loggers import loggers_of
-from mo_lss.tracking.signals import terminating_afterwards
 from mo_lss.tracking.wrappers import tracked
 
 #: Of each policy, as in morl-baselines. `certify`'s own default would take longer than a training.
@@ -154,7 +154,7 @@ class Tracker:
 
     def _evaluate(self, get_policies: Callable[[], Any], step: int) -> Result | None:
         result = None
-        with self._not_counting(), terminating_afterwards(), undisturbed():
+        with self._not_counting(), sigterm_as_ctrl_c(then_terminate=True), undisturbed():
             with _warning_of_failure(f"the evaluation at step {step:,}"):
                 result = self._certified(get_policies(), step)
             if result is None:
