@@ -8,6 +8,9 @@ from gymnasium import spaces
 from toy_problems import Cliff, Corridor, holds, numbers, replay
 
 import mo_lss
+from mo_lss.errors import CutOff
+from mo_lss.simulation.gymnasium.job import GymnasiumJob
+from mo_lss.targets.resolving import resolve
 
 TINY = {"strategies": 4, "runs": 2, "iterations": 1, "workers": 1}
 THEIRS = [
@@ -133,6 +136,21 @@ def test_a_wrong_reward_is_named(spoil, cause):
 def test_a_wrong_policy_is_named(policy, cause):
     with pytest.raises(mo_lss.SimulationError, match=cause):
         mo_lss.certify(Cliff(), {"mine": policy}, workers=1)
+
+
+def test_an_abandoned_episode_is_named_by_its_own_strategy():
+    target = resolve(Cliff(), horizon=1)
+    job = GymnasiumJob(target, mo_lss.LSSPolicy(0, target.action_space))
+    env = job.reused.env
+    job.play(env, 7, 0)
+
+    def out_of_time(action):
+        raise CutOff
+
+    env.step = out_of_time
+    with pytest.raises(CutOff) as caught:
+        job.play(env, 8, 5)
+    assert caught.value.episode == "the episode of lss 8 with seed 5"
 
 
 def test_an_episode_with_no_end_is_named():

@@ -77,8 +77,9 @@ class Runner:
                 checked=not (self.prototype or is_built_in(policy, self._actions)),
                 repeated=not self.prototype or self.target.deterministic is None,
             )
-        if self.prototype:
+        if self.prototype:  # one player serves all strategies
             become(self.prototype, which)
+            self._players[key].label = self.label(which)
         return self._players[key]
 
     def stripped(self, instance: Instance) -> Instance:
