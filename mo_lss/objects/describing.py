@@ -51,6 +51,8 @@ _NEVER_GENERATED = {"__call__", "__getitem__", "__next__"}
 _APART = "described apart"
 #: How `undescribed` starts for code from `exec` or the prompt.
 NO_SOURCE = "the source of"
+#: A record holds this many hexadecimal digits of a digest.
+SHORT_DIGEST = 12
 
 
 class Fingerprint(NamedTuple):
@@ -63,6 +65,11 @@ class Fingerprint(NamedTuple):
 
     digest: str
     undescribed: tuple[str, ...]
+
+    @property
+    def short(self) -> str:
+        """The digest as a record holds it."""
+        return self.digest[:SHORT_DIGEST]
 
 
 def is_idle(value: Any) -> bool:

@@ -134,11 +134,8 @@ class Checkpoint:
     def forget_claims(self) -> None:
         """Drop all that a box could rest on. A search may be biased, so its runs are kept."""
         for group in self._claims():
-            self.forget(group)
-
-    def forget(self, group: str) -> None:
-        """Drop the arrays kept under a name."""
-        self._is_stale |= self._groups.pop(group, None) is not None
+            del self._groups[group]
+            self._is_stale = True
 
     def save(self) -> None:
         """Write what is kept. A failure only warns, since the work is worth more than the file."""

@@ -50,15 +50,15 @@ def _runs_needed(simulator: Simulator, policy: object) -> int:
 def _draws(audit: Audit, which: int) -> bool:
     """Whether a run draws from any generator that we can see."""
     job = audit.job
-    if not job.replayable or job.target.idle_draws:
-        return not job.replayable
+    if not job.replayable:
+        return True
+    if job.target.idle_draws:
+        return False
     with undisturbed():
         instance = job.reused
         generators = job.originals.generators(instance)
         instance.env.reset(seed=0)
-        own = instance.given.unwrapped.np_random
-        if job.target.model is None:
-            generators["np_random"] = getattr(own, "bit_generator", own)
+        generators |= job.originals.np_random_of(instance)
         seed_all(generators, 0)
         before = positions(generators)
         audit.replays.count(job.play(instance.env, which, None).steps)

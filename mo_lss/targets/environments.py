@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import math
 import re
 import warnings
@@ -25,7 +24,15 @@ from mo_lss.targets.known import REGISTRATIONS, Known, current_id, known_for
 from mo_lss.targets.objectives import NamedObjective
 from mo_lss.targets.opening import Opening, opening_of
 from mo_lss.targets.spec import TargetSpec
-from mo_lss.targets.stock import ByName, defaults_of, made_as, other_than, patches, usual_spelling
+from mo_lss.targets.stock import (
+    ByName,
+    defaults_of,
+    holds_all,
+    made_as,
+    other_than,
+    patches,
+    usual_spelling,
+)
 from mo_lss.targets.target import Identity, Target
 from mo_lss_envs.catalogue import unknown
 from mo_lss_envs.model import OPEN, Objective, Range
@@ -217,8 +224,7 @@ def environment_target(
     bounded = [_bounded(o, table, horizon, gamma) for o in _objectives(spec, steps, env, second)]
     stock = table is not None and all(map(wrappers.is_plain_view, wrappers.layers(env)))
     deterministic = stock and table is not None and table.deterministic
-    # `plain` puts what JSON cannot hold between angle brackets.
-    rebuildable = (name or (table and not spec.views)) and '"<' not in json.dumps(spec.arguments)
+    rebuildable = (name or (table and not spec.views)) and holds_all(spec.arguments)
     target = Target(
         name=spec.name,
         kind="gymnasium" if rebuildable else "object",

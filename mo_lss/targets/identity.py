@@ -176,8 +176,9 @@ def own_identity(env: Any, second: Any, horizon: int | None) -> Identity:
     """The user's environment. `second` is another instance, or `env` if there is no other."""
     identity = _tried_identity(env, second, horizon, with_bare=True)
     if changed := patches(type(innermost(env))):
-        digest, undescribed = fingerprint([identity["code"], changed])
-        identity |= {"code": digest[:12], "undescribed": identity["undescribed"] + undescribed}
+        patched = fingerprint([identity["code"], changed])
+        identity["code"] = patched.short
+        identity["undescribed"] += patched.undescribed
     return identity
 
 
@@ -209,8 +210,9 @@ def stock_identity(
     attributes, undescribed = ({}, []) if fresh else _changed_attributes(env, arguments)
     code = None
     if changed := patches(type(env.unwrapped)):
-        digest, unseen = Describer().describe(changed)
-        code, undescribed = digest[:12], [*undescribed, *unseen]
+        patched = Describer().describe(changed)
+        code = patched.short
+        undescribed += patched.undescribed
     if _changing(env) or code or attributes:
         identity = _tried_identity(env, second, horizon, with_bare=False)
     else:

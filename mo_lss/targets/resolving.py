@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-import json
 import math
 import os
 from collections.abc import Mapping, Sequence, Sized
@@ -38,6 +37,7 @@ from mo_lss.targets.identity import view_identity
 from mo_lss.targets.objectives import NamedObjective, Objectives, parse_objectives
 from mo_lss.targets.options import TARGET_OPTIONS, TargetOptions, target_options
 from mo_lss.targets.spec import TargetSpec
+from mo_lss.targets.stock import holds_all
 from mo_lss.targets.target import Identity, Target
 from mo_lss.targets.vectors import single
 from mo_lss_envs.catalogue import FILE_INSTANCES, is_model, is_model_file, load_model
@@ -103,8 +103,8 @@ def _content(model: Model) -> Identity:
     parts = {
         key: x for key, x in vars(model).items() if key not in ("horizon", "picture", "memory")
     }
-    digest, undescribed = fingerprint(parts)
-    return {"code": digest[:12], "undescribed": undescribed}
+    content = fingerprint(parts)
+    return {"code": content.short, "undescribed": content.undescribed}
 
 
 def _given_model(model: Model, horizon: int | None, gamma: float) -> Target:
@@ -248,12 +248,13 @@ def _step_checks(target: Target) -> tuple[tuple[float, float], ...] | None:
 
 def _goal_identity(target: Target, goals: Sequence[Goal]) -> Identity:
     """Goals by their code and, if some of that cannot be seen, by where they hold."""
-    digest, undescribed = fingerprint([(goal.reached, goal.direction) for goal in goals])
-    if undescribed:
+    code = fingerprint([(goal.reached, goal.direction) for goal in goals])
+    undescribed = target.spec.undescribed + code.undescribed
+    if code.undescribed:
         with undisturbed():
             space = target.make_env().observation_space
-        digest = fingerprint([digest, trials.answers([x.reached for x in goals], space)]).digest
-    return {"goal_code": digest[:12], "undescribed": target.spec.undescribed + undescribed}
+        code = fingerprint([code.digest, trials.answers([x.reached for x in goals], space)])
+    return {"goal_code": code.short, "undescribed": undescribed}
 
 
 def _with_goals(target: Target, goals: Sequence[Goal]) -> Target:
@@ -384,13 +385,12 @@ def rebuild(
         )
     options: TargetOptions = {"horizon": spec.horizon, "gamma": spec.gamma, "clip": spec.clip}
     options["objectives"] = record.get("objectives")
-    stored = '"<' not in json.dumps(spec.arguments)
     if is_model(spec.name) and not isinstance(given, Model | gymnasium.Env):
         options["constants"], options["property"] = map(
             spec.arguments.get, ("constants", "property")
         )
         options["models"] = record.get("models")
-    elif given is None or (stored and _takes(given, spec.arguments)):
+    elif given is None or (holds_all(spec.arguments) and _takes(given, spec.arguments)):
         options["env_args"] = spec.arguments
     target = resolve(spec.name if given is None else given, **options | target_options(overrides))
     # An id is made with a TimeLimit at the horizon, which the first environment may have lacked.

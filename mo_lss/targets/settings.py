@@ -17,7 +17,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mo_lss.objects.describing import Describer, hides_state, is_code, is_idle
+from mo_lss.objects.describing import SHORT_DIGEST, Describer, hides_state, is_code, is_idle
 from mo_lss.objects.sources import usage_of
 from mo_lss.objects.walking import attributes_of, is_library, package_of
 from mo_lss.targets.foreign import innermost
@@ -44,7 +44,7 @@ _DEPTH = 3
 
 def _digest(tree: Any) -> str:
     data = tree if isinstance(tree, bytes) else json.dumps(tree, sort_keys=True).encode()
-    return hashlib.sha256(data).hexdigest()[:12]
+    return hashlib.sha256(data).hexdigest()[:SHORT_DIGEST]
 
 
 def file_text(content: bytes) -> str:
@@ -180,10 +180,10 @@ class Settings:
         return [x for path, unseen in self._unseen.items() if path in ("", *paths) for x in unseen]
 
     def _text(self, path: str, value: Any) -> str:
-        digest, unseen = self._describer.describe(value)
-        if unseen:
-            self._unseen[path] = unseen
-        return digest[:12]
+        described = self._describer.describe(value)
+        if described.undescribed:
+            self._unseen[path] = described.undescribed
+        return described.short
 
     def _add(self, path: str, value: Any, depth: int) -> None:
         is_mujocos_state = type(value).__name__ == "MjData"

@@ -170,11 +170,6 @@ class TargetSpec:
         return not self.undescribed
 
     @property
-    def detailed(self) -> bool:
-        """Whether its record holds all that today's do."""
-        return not (self.unrecorded or self.of_format_2)
-
-    @property
     def unaltered(self) -> bool:
         """Whether the name, arguments, horizon and discount say all, so a known front applies."""
         changed = self.code or self.attributes or self.wrappers

@@ -6,6 +6,7 @@ import hashlib
 import importlib
 import importlib.util
 import inspect
+import json
 import math
 import re
 import sys
@@ -17,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from mo_lss.objects.describing import Describer
+from mo_lss.objects.describing import SHORT_DIGEST, Describer
 from mo_lss.targets.known import REGISTRATIONS, current_id
 
 #: Arguments or attributes. Which there are is up to the environment's author.
@@ -38,11 +39,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
-        return f"<array {hashlib.sha256(repr(value.tolist()).encode()).hexdigest()[:12]}>"
+        digest = hashlib.sha256(repr(value.tolist()).encode()).hexdigest()
+        return f"<array {digest[:SHORT_DIGEST]}>"
     finite = isinstance(value, float) and math.isfinite(value)
     if finite or value is None or isinstance(value, int | str):
         return value
     return f"<{getattr(value, '__qualname__', None) or re.sub(' at 0x[0-9a-f]+', '', repr(value))}>"
+
+
+def holds_all(arguments: Mapping[str, Any]) -> bool:
+    """Whether `plain` has kept every one of these arguments, and not just described some."""
+    return '"<' not in json.dumps(arguments)
 
 
 def defaults_of(maker: Any) -> ByName:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
@@ -15,7 +16,7 @@ from mo_lss.targets.bounds import Sources
 from mo_lss.targets.comparing import Behaviour
 from mo_lss.targets.opening import Opening
 from mo_lss.targets.spec import TargetSpec
-from mo_lss_envs.model import Model, Objective, Range
+from mo_lss_envs.model import OPEN, Model, Objective, Range, signs
 
 
 class Identity(TypedDict, total=False):
@@ -138,9 +139,14 @@ class Target:
         return self.model is not None and bool(self.model.enabled or self.model.choices)
 
     @property
-    def bounds(self) -> np.ndarray:
+    def bounds(self) -> NDArray[np.float64]:
         """The least and the greatest maximised return: shape (2, objectives)."""
         return np.sort([np.multiply(o.total, o.sign) + 0.0 for o in self.objectives]).T.copy()
+
+    @property
+    def clip_ends(self) -> NDArray[np.float64]:
+        """The ends that maximised returns are clamped to: shape (2, objectives)."""
+        return np.sort(np.array(self.clip or [OPEN]) * signs(self.objectives)[:, None]).T
 
     def runs_compiled(self, grid: Grid) -> bool:
         """Whether strategies on this grid run in the compiled loop, not through Gymnasium."""

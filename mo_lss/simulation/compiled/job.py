@@ -21,7 +21,7 @@ from mo_lss.statistics.samples import Episodes
 from mo_lss.statistics.tallies import CLIPPED, STEPS, Tally
 from mo_lss.targets.target import Target
 from mo_lss_envs.compiling import specialise
-from mo_lss_envs.model import OPEN, signs
+from mo_lss_envs.model import signs
 from mo_lss_envs.stepping import start_array
 
 _COLUMNS = loop.TIMED + 1
@@ -65,9 +65,8 @@ class CompiledJob:
             row[loop.TABLE_START], row[loop.TABLE_MASK] = offset, len(table) - 1
             row[loop.TIMED] = getattr(policy, "timed", False)
             offset += len(table)
-        sign = signs(target.objectives)
-        clip = np.sort(np.array(target.clip or [OPEN]) * sign[:, None]).T
-        limits = np.vstack([sign, widened(target.bounds), target.bounds, clip]).copy(order="C")
+        rows = [signs(target.objectives), widened(target.bounds), target.bounds, target.clip_ends]
+        limits = np.vstack(rows).copy(order="C")
         self._setting = start_array(self.model), self.model.params, int(self.model.horizon)
         self._limits, self._no_limits = limits, limits.copy()
         self._no_limits[1:] = np.tile([[-np.inf], [np.inf]], (3, 1))

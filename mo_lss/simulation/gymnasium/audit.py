@@ -213,7 +213,10 @@ class Audit:
             # Putting the objects back would make a home-made generator repeat its numbers in each
             # round. Only runs with untouched starts have early repeats, which are played again.
             with self.experimenting() if self._early else nullcontext():
-                self._drift.refuse_if_drifting()
+                drifting = self._drift.drifting_policy()
+            if drifting is not None:
+                label = self.job.label(drifting)
+                self._refuse(f"the late runs of {label} earn differently from its early ones")
         self.lowest_rate = min(self.lowest_rate, self._rate(blocks))
         self.runs += int(blocks.runs.sum())
         self.replayed += len(recordings)

@@ -15,9 +15,9 @@ from mo_lss.policies.preferences import family_numbers, together
 from mo_lss.policies.protocol import is_declared_deterministic, missing_batch_hook
 from mo_lss.simulation.gymnasium.batches import BatchPlayer, Lane, play_together
 from mo_lss.simulation.gymnasium.originals import Instance
-from mo_lss.simulation.gymnasium.plain_loop import Episode, episode_seeds, failure, play
+from mo_lss.simulation.gymnasium.plain_loop import Episode, episode_seeds, failure
 from mo_lss.simulation.gymnasium.runner import Runner
-from mo_lss.simulation.gymnasium.tallying import Runs, clip_ranges
+from mo_lss.simulation.gymnasium.tallying import Runs
 from mo_lss.simulation.gymnasium.traces import ARRAY_SPACES, Recorder
 from mo_lss.simulation.tasks import BatchFailed, Played, Task
 from mo_lss.statistics.boxes import widened
@@ -113,7 +113,7 @@ class GymnasiumJob(Runner):
     def is_within_bounds(self, episode: Episode) -> bool:
         """Whether its returns are numbers that keep to their bounds, once they are clipped."""
         returns, (low, high) = np.array(episode.returns), widened(self.target.bounds)
-        clipped = np.clip(returns, *clip_ranges(self.target))
+        clipped = np.clip(returns, *self.target.clip_ends)
         return bool((np.isfinite(returns) & (low <= clipped) & (clipped <= high)).all())
 
     def __call__(self, task: Task) -> Played:
@@ -205,11 +205,8 @@ class GymnasiumJob(Runner):
             recording, episode = self.record(instance, which, seed)
             runs.recordings.append(recording)
         else:
-            try:  # seeding takes longer than some episodes, which by our table ignore it
-                needed = None if target.known_deterministic else seed
-                episode = play(env, target, self.player(which), needed)
-            except Exception as error:
-                raise self.blamed(error, which, seed) from error.__cause__ or error
+            # Seeding takes longer than some episodes, and a deterministic environment ignores it.
+            episode = self.play(env, which, seed, seeded=not target.known_deterministic)
         runs.add(episode, seed, env)
         return target.model is not None and (env.draws != draws or not self.replayable)
 

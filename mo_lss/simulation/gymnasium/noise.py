@@ -16,7 +16,7 @@ from mo_lss.objects.generators import global_generators
 from mo_lss.objects.snapshots import Scope
 from mo_lss.simulation.gymnasium.job import GymnasiumJob
 from mo_lss.simulation.gymnasium.runner import Trace
-from mo_lss.simulation.tasks import AuditError, EpisodeError, Recording
+from mo_lss.simulation.tasks import EpisodeError, Recording
 from mo_lss.statistics.independence import drifts, is_patterned, is_periodic
 from mo_lss.statistics.tallies import COLLECTED, Tally
 
@@ -116,7 +116,8 @@ class DriftTest:
         if len(groups) == _GROUPS:
             groups[:] = [a.merged(b) for a, b in zip(groups[::2], groups[1::2], strict=True)]
 
-    def _drifting_policy(self) -> int | None:
+    def drifting_policy(self) -> int | None:
+        """The first policy whose early and late runs differ by more than chance allows, if any."""
         for which, groups in self._groups.items():
             tally = Tally(np.vstack([group.data for group in groups]))
             span = tally.greatest.max(axis=0) - tally.least.min(axis=0)
@@ -129,12 +130,3 @@ class DriftTest:
             if drifts(np.ones(len(returns)), returns, 0 * returns, np.ptp(returns, axis=0)):
                 return run.which
         return None
-
-    def refuse_if_drifting(self) -> None:
-        """Raise an AuditError if they differ by more than chance allows."""
-        if (which := self._drifting_policy()) is not None:
-            raise AuditError(
-                f"episodes of {self._job.target.name} are not independent: the late runs of "
-                f"{self._job.label(which)} earn differently from its early ones; restore all "
-                f"state in reset(), and draw random numbers from its seed"
-            )

@@ -109,6 +109,13 @@ class Originals:
         """All that an episode in this instance can draw from."""
         return self.common_generators() | instance.generators
 
+    def np_random_of(self, instance: Instance) -> dict[str, Any]:
+        """By its name, the generator that the latest `reset(seed=…)` has made, if there is one."""
+        own = instance.given.unwrapped.np_random
+        if self.target.model is not None:  # a model's environment has a counter in its place
+            return {}
+        return {"np_random": getattr(own, "bit_generator", own)}
+
     def _constructed(self, seed: int) -> Any:
         seed_all(global_generators() | self._constructor_draws, mix(seed) % SEEDS)
         try:

@@ -105,16 +105,24 @@ class Runner:
             self.originals.discard(self._reused)
         self._reused = None
 
-    def play(self, env: Any, which: int, seed: int | None, player: Player | None = None) -> Episode:
-        """Play one episode. Whatever goes wrong in it is raised with its policy and its seed."""
-        try:
-            return play(env, self.target, player or self.player(which), seed)
-        except Exception as error:
-            raise self.blamed(error, which, seed or 0) from error.__cause__ or error
+    def play(
+        self,
+        env: Any,
+        which: int,
+        seed: int | None,
+        player: Player | None = None,
+        *,
+        seeded: bool = True,
+    ) -> Episode:
+        """Play one episode. Whatever goes wrong in it is raised with its policy and its seed.
 
-    def blamed(self, error: Exception, which: int, seed: int) -> Exception:
-        """An exception from inside an episode, as one line that says which episode."""
-        return in_episode(failure(self.target, error), self.label(which), which, seed)
+        If it is not `seeded`, the seed only names the episode, and is not given to `reset`.
+        """
+        try:
+            return play(env, self.target, player or self.player(which), seed if seeded else None)
+        except Exception as error:
+            named = in_episode(failure(self.target, error), self.label(which), which, seed or 0)
+            raise named from error.__cause__ or error
 
     def record(
         self, instance: Instance, which: int, seed: int, player: Player | None = None
@@ -132,7 +140,5 @@ class Runner:
         recording, episode = self.record(instance, which, seed)
         drawn = moved(generators, before)
         ends = {name: generators[name] for name in sorted(drawn)}
-        own = instance.given.unwrapped.np_random
-        if self.target.model is None:  # a model's environment has a counter in its place
-            ends["np_random"] = getattr(own, "bit_generator", own)
+        ends |= self.originals.np_random_of(instance)
         return Trace(recording, episode, drawn, positions(ends))

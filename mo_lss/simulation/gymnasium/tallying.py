@@ -16,12 +16,6 @@ from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 
 
-def clip_ranges(target: Target) -> np.ndarray:
-    """The ends that maximised returns are clamped to: shape (2, objectives)."""
-    ranges = target.clip or [(-np.inf, np.inf)] * len(target.objectives)
-    return np.sort(np.array(ranges) * signs(target.objectives)[:, None]).T
-
-
 class Runs:
     """The runs of a task so far, and the `recordings` of those that will be replayed."""
 
@@ -62,7 +56,7 @@ class Runs:
         starts, block_of = ends - runs, np.repeat(np.arange(len(runs)), runs)
         returns, undiscounted, steps, _ = zip(*self._episodes, strict=True)
         raw, (low, high) = np.array(returns, dtype=float), widened(target.bounds)
-        clip, finite = clip_ranges(target), np.isfinite(raw)
+        clip, finite = target.clip_ends, np.isfinite(raw)
         for k in target.model.must_reach if target.model else ():
             lost = [ended and most[k] == np.inf for _, most, _, ended in self._outlooks]
             raw[lost, k] = target.objectives[k].sign * np.inf
