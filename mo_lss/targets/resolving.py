@@ -6,8 +6,7 @@ import dataclasses
 import inspect
 import math
 import os
-from collections.abc import Mapping, Sequence, Sized
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence, Sized
 from functools import partial
 from numbers import Integral, Real
 from typing import Any, Unpack
@@ -22,9 +21,9 @@ from mo_lss.objects.generators import undisturbed
 from mo_lss.policies.observations import Goal
 from mo_lss.targets import standard, trials, wrappers
 from mo_lss.targets.bounds import (
+    Bounded,
     Bounds,
     as_ranges,
-    at_horizon,
     clipped,
     declared,
     sources_of,
@@ -33,90 +32,21 @@ from mo_lss.targets.bounds import (
 from mo_lss.targets.built import with_objectives
 from mo_lss.targets.environments import environment_target, id_target, table_target
 from mo_lss.targets.foreign import as_env
-from mo_lss.targets.identity import view_identity
+from mo_lss.targets.models import given_model, named_model, viewed_model
 from mo_lss.targets.objectives import NamedObjective, Objectives, parse_objectives
 from mo_lss.targets.options import TARGET_OPTIONS, TargetOptions, target_options
 from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.stock import holds_all
 from mo_lss.targets.target import Identity, Target
 from mo_lss.targets.vectors import single
-from mo_lss_envs.catalogue import FILE_INSTANCES, is_model, is_model_file, load_model
+from mo_lss_envs.catalogue import is_model
 from mo_lss_envs.env import ModelEnv
-from mo_lss_envs.model import MAX_HORIZON, OPEN, Model, Objective
+from mo_lss_envs.model import MAX_HORIZON, OPEN, Model, Objective, Range
 from mo_lss_envs.registration import NAMESPACE
 
 MAX_GOALS = 32
 #: Fronts are found by moocore, which takes no more.
 MAX_OBJECTIVES = 255
-
-
-def _model_target(model: Model, kind: str, horizon: int | None, gamma: float) -> Target:
-    own_horizon = model.horizon
-    if horizon is not None:
-        model = dataclasses.replace(model, horizon=horizon)
-    if model.outlook is None:
-        objectives = [at_horizon(o, own_horizon, model.horizon, gamma) for o in model.objectives]
-    elif gamma == 1:
-        # Zero steps may be all that count, so 0 is always a possible return.
-        widened = [
-            dataclasses.replace(o, step=(min(o.step[0], 0), max(o.step[1], 0)))
-            for o in model.objectives
-        ]
-        objectives = [at_horizon(o, None, None, 1.0) for o in widened]
-    else:
-        raise InputError(f"the objectives of {model.name} are undiscounted, so gamma must be 1")
-    return Target(
-        name=model.name,
-        kind=kind,
-        horizon=int(model.horizon),
-        gamma=gamma,
-        objectives=tuple(objectives),
-        make_env=partial(ModelEnv, model),
-        action_space=gymnasium.spaces.Discrete(model.actions),
-        model=model,
-        digest=model.digest,
-        bound_sources=tuple(sources_of(o, "model", "model") for o in objectives),
-    )
-
-
-def _named_model(name: str, gamma: float, options: TargetOptions) -> Target:
-    constants, query, models = (
-        options.get("constants"),
-        options.get("property"),
-        options.get("models"),
-    )
-    model = load_model(
-        name, horizon=options.get("horizon"), constants=constants, property=query, models=models
-    )
-    if isinstance(constants, Mapping):
-        constants = ",".join(f"{key}={value}" for key, value in sorted(constants.items()))
-    given = {"constants": constants, "property": query}
-    return dataclasses.replace(
-        _model_target(model, "model", None, gamma),
-        arguments={key: os.fspath(value) for key, value in given.items() if value},
-        models=os.fspath(models) if models and name in FILE_INSTANCES else None,
-    )
-
-
-def _content(model: Model) -> Identity:
-    """A model by its code and parameters."""
-    parts = {
-        key: x for key, x in vars(model).items() if key not in ("horizon", "picture", "memory")
-    }
-    content = fingerprint(parts)
-    return {"code": content.short, "undescribed": content.undescribed}
-
-
-def _given_model(model: Model, horizon: int | None, gamma: float) -> Target:
-    """The target of a Model object. One that its name builds again counts as that name."""
-    if model.digest is not None:
-        return _model_target(model, "object", horizon, gamma)
-    content = _content(model)
-    if is_model(model.name) and not is_model_file(model.name):
-        with suppress(InputError):
-            if content == _content(load_model(model.name, horizon=model.horizon)):
-                return _named_model(model.name, gamma, {"horizon": horizon or model.horizon})
-    return dataclasses.replace(_model_target(model, "object", horizon, gamma), identity=content)
 
 
 def _object_target(
@@ -140,29 +70,14 @@ def _object_target(
         unchanged = type(bare) is ModelEnv and vars(bare).keys().isdisjoint(("step", "reset"))
         horizon = int(min(wrappers.time_limit(env), horizon or bare.model.horizon))
         if unchanged and not around:
-            return _given_model(bare.model, horizon, gamma)
+            return given_model(bare.model, horizon, gamma)
         if bare.model.outlook is not None:
             raise InputError("a wrapped model file cannot be certified; wrap the policy instead")
         horizon = min(horizon, bare.model.horizon)
         if unchanged and wrappers.views(env) == around:
-            return _viewed(_given_model(bare.model, horizon, gamma), env, make_env)
+            return viewed_model(given_model(bare.model, horizon, gamma), env, make_env)
     return environment_target(
         env, make_env, horizon, gamma, arguments=arguments, maker=given, named=named
-    )
-
-
-def _viewed(target: Target, env: Any, make_env: Any) -> Target:
-    """A model's target behind wrappers that change its observations, so it cannot run compiled."""
-    wrappers.refuse_learning(env)
-    viewed = view_identity(env)
-    undescribed = target.spec.undescribed + viewed["undescribed"]
-    return dataclasses.replace(
-        target,
-        kind="object",
-        model=None,
-        make_env=make_env,
-        shared=make_env().unwrapped is env.unwrapped,
-        identity=target.identity | viewed | {"undescribed": undescribed},
     )
 
 
@@ -175,10 +90,10 @@ def _made(factory: Any, arguments: Mapping[str, Any]) -> Any:
 
 
 def _base(given: Any, gamma: float, options: TargetOptions, *, runnable: bool) -> Target:
-    """The target with its objectives, but for goals."""
-    listed = options.get("objectives")
-    named = () if listed is None else parse_objectives(listed)
-    target = _found(given, gamma, options, named, runnable=runnable)
+    """The target with its objectives, before goals, declared bounds and the clip are added."""
+    objectives = options.get("objectives")
+    named = () if objectives is None else parse_objectives(objectives)
+    target = _by_kind(given, gamma, options, named, runnable=runnable)
     own = tuple(NamedObjective(o.name, o.direction) for o in target.objectives)
     if named and not target.named and named != own:
         raise InputError(
@@ -188,7 +103,7 @@ def _base(given: Any, gamma: float, options: TargetOptions, *, runnable: bool) -
     return target
 
 
-def _found(
+def _by_kind(
     given: Any,
     gamma: float,
     options: TargetOptions,
@@ -196,6 +111,7 @@ def _found(
     *,
     runnable: bool,
 ) -> Target:
+    """The target of a model's name, a Model, a Python object or a Gymnasium id."""
     horizon, arguments = options.get("horizon"), options.get("env_args") or {}
     name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     if name is not None and name.removeprefix("mo_lss_envs:").startswith(f"{NAMESPACE}/"):
@@ -203,11 +119,11 @@ def _found(
     if name is not None and is_model(name):
         if arguments:
             raise InputError(f"--env-arg is for Gymnasium environments, and {name} is a model")
-        return _named_model(name, gamma, options)
+        return named_model(name, gamma, options)
     if options.get("constants") or options.get("property"):
         raise InputError("constants and properties are for JANI and PRISM files")
     if isinstance(given, Model):
-        return _given_model(given, horizon, gamma)
+        return given_model(given, horizon, gamma)
     if name is None:
         return _object_target(given, horizon, gamma, arguments, named)
     try:
@@ -219,7 +135,7 @@ def _found(
         return with_objectives(target, named) if named else target
 
 
-def _with_ranges(target: Target, ranges: Any, apply: Any) -> Target:
+def _with_ranges(target: Target, ranges: Sequence[Range], apply: Callable[..., Bounded]) -> Target:
     parts = zip(target.objectives, target.bound_sources, ranges, strict=True)
     objectives, sources = zip(*(apply(*part) for part in parts), strict=True)
     return dataclasses.replace(target, objectives=objectives, bound_sources=sources)
@@ -237,7 +153,7 @@ def _with_clip(target: Target, clip: Bounds) -> Target:
     return dataclasses.replace(_with_ranges(target, ranges, clipped), clip=ranges)
 
 
-def _step_checks(target: Target) -> tuple[tuple[float, float], ...] | None:
+def _step_checks(target: Target) -> tuple[Range, ...] | None:
     checks = []
     for objective, sources in zip(target.objectives, target.bound_sources, strict=True):
         low = objective.step[0] if sources[0] == "reward_space" else -math.inf
@@ -291,8 +207,8 @@ def _checked_point(point: Sequence[float], count: int) -> tuple[float, ...]:
 
 
 def _checked(options: TargetOptions) -> TargetOptions:
-    if strangers := options.keys() - set(TARGET_OPTIONS):
-        raise TypeError(f"a target has no option {min(strangers)!r}")
+    if unknown := options.keys() - set(TARGET_OPTIONS):
+        raise TypeError(f"a target has no option {min(unknown)!r}")
     horizon, gamma = options.get("horizon"), options.get("gamma")
     if horizon is not None and not (isinstance(horizon, Integral) and 1 <= horizon <= MAX_HORIZON):
         raise InputError(f"the horizon must be from 1 to {MAX_HORIZON:,}, not {horizon!r}")
@@ -386,9 +302,8 @@ def rebuild(
     options: TargetOptions = {"horizon": spec.horizon, "gamma": spec.gamma, "clip": spec.clip}
     options["objectives"] = record.get("objectives")
     if is_model(spec.name) and not isinstance(given, Model | gymnasium.Env):
-        options["constants"], options["property"] = map(
-            spec.arguments.get, ("constants", "property")
-        )
+        options["constants"] = spec.arguments.get("constants")
+        options["property"] = spec.arguments.get("property")
         options["models"] = record.get("models")
     elif given is None or (holds_all(spec.arguments) and _takes(given, spec.arguments)):
         options["env_args"] = spec.arguments
