@@ -1,7 +1,7 @@
 """Targets as result files and checkpoints of formats 1 and 2 record them.
 
 Such a record is compared with another on what both hold. The functions here work on a problem's
-parts by name, as `TargetSpec` lists them.
+parts by name, as `TargetSpec` lists them. `is_known` says that it has one of MO-Gymnasium's ids.
 """
 
 from __future__ import annotations
@@ -21,11 +21,11 @@ _VARIES = "#dacf6b5843a5"
 
 
 def unrecorded_in_format_1(
-    record: Mapping[str, Any], arguments: Mapping[str, Any], *, is_stock: bool, is_wrapped: bool
+    record: Mapping[str, Any], arguments: Mapping[str, Any], *, is_known: bool, is_wrapped: bool
 ) -> frozenset[str]:
     """The parts that a record without an `identity` leaves open."""
     unrecorded = {"goal code"} if record.get("goals") else set()
-    if is_stock:
+    if is_known:
         if is_wrapped:
             unrecorded.add("parameters")
         if arguments.keys() & {"config", "xml_file"}:
@@ -78,13 +78,13 @@ def _shared_wrappers(wrappers: Sequence[str], others: Sequence[str]) -> list[str
     return texts
 
 
-def shared_with_format_2(parts: Parts, others: Parts, *, is_stock: bool) -> Parts:
+def shared_with_format_2(parts: Parts, others: Parts, *, is_known: bool) -> Parts:
     """`parts` as far as they compare with `others`, if just one of the two is of format 2.
 
     Its digests of code rested on bytecode, so they only show that there was code of the user's.
     """
     attributes = _shared_settings(parts["attributes"], others["attributes"])
-    if is_stock:  # an attribute is listed only if it was changed
+    if is_known:  # an attribute is listed only if it was changed
         changed = (re.split(r"[.\[]", path)[0] for path in parts["attributes"])
         attributes = dict.fromkeys(changed, "changed") | attributes
     return parts | {

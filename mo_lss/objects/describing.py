@@ -269,8 +269,8 @@ class Describer:
     def _unless_apart(self, owner: Any, name: str, value: Any) -> Any:
         if not self._variables_apart or is_code(value):
             return value
-        is_listed = any(x is owner and other == name for x, other, _ in self.apart)
-        if not (is_listed or name in self._ignoring):
+        is_noted = any(x is owner and other == name for x, other, _ in self.apart)
+        if not (is_noted or name in self._ignoring):
             self.apart.append((owner, name, value))
         return _APART
 

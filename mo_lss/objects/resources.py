@@ -15,7 +15,8 @@ from mo_lss.objects.walking import is_library, package_of
 
 #: The flag of a class that was made at run time, as all classes written in Python are.
 _HEAP_TYPE = 1 << 9
-_KNOWN_TO_HOLD_DATA = {*sys.stdlib_module_names, "numpy", "scipy", "torch", "jax", "pandas"}
+#: The compiled classes of these packages hold data, and are no simulators.
+_DATA_PACKAGES = {*sys.stdlib_module_names, "numpy", "scipy", "torch", "jax", "pandas"}
 
 
 @lru_cache(maxsize=1024)
@@ -37,7 +38,7 @@ def _is_compiled(kind: type) -> bool:
     if hasattr(kind, "thisown") or type(kind).__name__.startswith(("pybind11", "nb_")):
         return True  # wrapped by SWIG, pybind11 or nanobind
     return any(
-        not base.__flags__ & _HEAP_TYPE and package_of(base) not in _KNOWN_TO_HOLD_DATA
+        not base.__flags__ & _HEAP_TYPE and package_of(base) not in _DATA_PACKAGES
         for base in kind.__mro__
     )
 

@@ -128,12 +128,12 @@ class Snapshot:
 
     def restore(self, scope: Scope) -> bool:
         """Put back whatever has changed. Says whether `restore_quickly` would have missed any."""
-        known = len(self._changing)
+        seen_before = len(self._changing)
         for position, saved in enumerate(self._saved):
             if saved.scope in scope and saved.contents.differences():
                 self._changing.add(position)
                 saved.contents.write(only_data=saved.scope is not Scope.OWN)
-        return len(self._changing) > known
+        return len(self._changing) > seen_before
 
     def expect_changes(self, paths: Collection[str]) -> None:
         """Let `restore_quickly` put these objects back too, before they are seen to change."""

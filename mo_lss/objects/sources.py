@@ -53,7 +53,7 @@ class Usage:
 
 
 @dataclass(frozen=True)
-class Source:
+class FunctionSource:
     """A function's source.
 
     Attributes:
@@ -74,7 +74,6 @@ def _children(node: ast.AST) -> Iterator[tuple[str, Any]]:
 
 
 def _is_docstring(node: Any) -> bool:
-    """Whether it is a docstring."""
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
@@ -177,14 +176,14 @@ def _innermost_around(code: CodeType, lambdas: list[Any]) -> list[_Definition]:
 
 
 @lru_cache(maxsize=4096)
-def _source(definition: _Definition) -> Source:
+def _source(definition: _Definition) -> FunctionSource:
     body = [definition.body] if isinstance(definition, ast.Lambda) else definition.body
     parameters = [x.arg for x in ast.walk(definition.args) if isinstance(x, ast.arg)]
     text = _normal_form([parameters, body])
-    return Source(text, _usage(body), _usage(_unconditional(body)))
+    return FunctionSource(text, _usage(body), _usage(_unconditional(body)))
 
 
-def source_of(function: FunctionType) -> Source:
+def source_of(function: FunctionType) -> FunctionSource:
     """The source as its file has it now. What `exec` or Python's prompt defined has none."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
@@ -195,7 +194,7 @@ def source_of(function: FunctionType) -> Source:
     if found:
         return _source(found[0])
     names = frozenset(names_in(code))
-    return Source(None, Usage(variables=names | set(code.co_freevars), attributes=names))
+    return FunctionSource(None, Usage(variables=names | set(code.co_freevars), attributes=names))
 
 
 def _functions_in(member: Any) -> list[FunctionType]:

@@ -21,7 +21,7 @@ class Blocks:
     Attributes:
         next: The number of the next block to hand out, of `total`.
         pace: The seconds that a block took lately.
-        keep: As in a Task, like `trust`, `alone` and `recorded`.
+        keep: As in a Task, like `stop_if_exact`, `alone` and `recorded`.
         planned: How many runs the whole certification will have, if that is known.
     """
 
@@ -35,7 +35,12 @@ class Blocks:
         families: Sequence[int] = (),
     ) -> None:
         self.which, self.runs, self.first, self.size = which, runs, first, size
-        self.trust, self.alone, self.keep, self.recorded = True, False, False, frozenset[int]()
+        self.stop_if_exact, self.alone, self.keep, self.recorded = (
+            True,
+            False,
+            False,
+            frozenset[int](),
+        )
         self.keys = mix_array(np.uint64(key) + which.astype(np.uint64) * np.uint64(GOLDEN))
         self.each = -(-runs // size)
         self.ends = np.cumsum(self.each)
@@ -78,4 +83,6 @@ class Blocks:
         joining = frozenset(
             k for k, number in enumerate(numbers.tolist()) if number in self._joining
         )
-        return rows, Task(*columns, self.trust, self.alone, self.keep, self.recorded, joining)
+        return rows, Task(
+            *columns, self.stop_if_exact, self.alone, self.keep, self.recorded, joining
+        )

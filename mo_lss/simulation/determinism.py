@@ -113,7 +113,7 @@ def exact_values(
         for step in (_OF_AN_ADAPTER, most):
             runs = np.minimum(needed, min(step, most)) - done
             nothing = Sample.empty(count, d, keep=False)
-            again = Request(policies, runs, Stage.CHECK, index, done, nothing, trust=False)
+            again = Request(policies, runs, Stage.CHECK, index, done, nothing, stop_if_exact=False)
             _refuse_if_unlike(simulator, again, first.tally, simulator.answer(again).tally)
             done = done + runs
     rows = rows & ~(in_doubt & (done < IN_DOUBT))

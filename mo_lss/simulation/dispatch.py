@@ -16,7 +16,7 @@ from mo_lss.simulation.workers import Outcome, Submit, WorkerDied, Workers, time
 _WORTH_PROCESSES = 2.0
 #: A task is given up when this many workers in a row have died.
 _TRIES = 3
-#: Each worker has this many tasks waiting, so that it never runs dry.
+#: Each worker has this many tasks pending, so that it never runs dry.
 _AHEAD = 3
 
 
@@ -56,9 +56,9 @@ class Dispatcher:
 
     def results(self, blocks: Blocks, *, here: bool) -> Iterator[tuple[np.ndarray, Task, Played]]:
         """Those of all remaining blocks, each with its rows and its task."""
-        waiting: deque[tuple[np.ndarray, Task, Future[Outcome]]] = deque()
+        pending: deque[tuple[np.ndarray, Task, Future[Outcome]]] = deque()
         try:
-            while waiting or blocks.next < blocks.total:
+            while pending or blocks.next < blocks.total:
                 if not here:
                     self.spread_if_worthwhile(blocks.pace * (blocks.total - blocks.next))
                 if self._submit is None:
@@ -66,25 +66,25 @@ class Dispatcher:
                     played, seconds = timed(self._job, task)
                 else:
                     count = self._workers.count
-                    while blocks.next < blocks.total and len(waiting) < _AHEAD * count:
+                    while blocks.next < blocks.total and len(pending) < _AHEAD * count:
                         rows, task = blocks.take(count)
-                        waiting.append((rows, task, self._submit(task)))
-                    played, seconds = self._first_outcome(waiting, self._submit)
-                    rows, task, _ = waiting.popleft()
+                        pending.append((rows, task, self._submit(task)))
+                    played, seconds = self._first_outcome(pending, self._submit)
+                    rows, task, _ = pending.popleft()
                 blocks.pace = max(seconds, 1e-6) / len(rows)
                 self._busy += seconds
                 yield rows, task, played
         finally:
-            self._workers.abandon(future for _, _, future in waiting)
+            self._workers.abandon(future for _, _, future in pending)
 
     def _first_outcome(
-        self, waiting: deque[tuple[np.ndarray, Task, Future[Outcome]]], submit: Submit
+        self, pending: deque[tuple[np.ndarray, Task, Future[Outcome]]], submit: Submit
     ) -> Outcome:
-        """A dead worker takes all waiting tasks with it. All are tried again."""
+        """A dead worker takes all pending tasks with it. All are tried again."""
         for _ in range(_TRIES - 1):
             try:
-                return self._workers.outcome(waiting[0][2])
+                return self._workers.outcome(pending[0][2])
             except WorkerDied:
-                for position, (rows, task, _) in enumerate(list(waiting)):
-                    waiting[position] = rows, task, submit(task)
-        return self._workers.outcome(waiting[0][2])
+                for position, (rows, task, _) in enumerate(list(pending)):
+                    pending[position] = rows, task, submit(task)
+        return self._workers.outcome(pending[0][2])

@@ -30,7 +30,7 @@ class Request:
         runs: How many of each.
         first: The number of each policy's first run.
         onto: The earlier runs that they are added to.
-        trust: Whether a policy that is taken to draw no random number stops after one run.
+        stop_if_exact: As in a Task.
         planned: How many runs the whole certification will have, if that is known.
     """
 
@@ -40,7 +40,7 @@ class Request:
     index: int
     first: NDArray[np.int64]
     onto: Sample
-    trust: bool = True
+    stop_if_exact: bool = True
     planned: int = 0
 
     @property

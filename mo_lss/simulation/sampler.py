@@ -16,7 +16,7 @@ from mo_lss.statistics.tallies import RANDOM, Tally
 
 
 class Sampler:
-    """The source of some policies' certifying runs, whether they are compiled or not.
+    """Makes some policies' certifying runs, whether they are compiled or not.
 
     Args:
         pilot: Earlier runs. It suggests which policies are exact, and proves nothing.
@@ -24,8 +24,8 @@ class Sampler:
         index: Samplers of one simulator that differ in this have different seeds.
 
     Attributes:
-        pilot: The given one, in which only the policies that proved to be exact are so.
-        exact: One run of each of those.
+        pilot: The given one, corrected: it calls a policy exact only if the check agreed.
+        exact: One run of each exact policy.
     """
 
     def __init__(
@@ -56,7 +56,14 @@ class Sampler:
     ) -> Sample:
         """`onto` with so many more runs of each policy, numbered from `first`."""
         request = Request(
-            self._policies, runs, Stage.CERTIFY, self._index, first, onto, False, planned
+            self._policies,
+            runs,
+            Stage.CERTIFY,
+            self._index,
+            first,
+            onto,
+            stop_if_exact=False,
+            planned=planned,
         )
         return self._simulator.answer(request)
 

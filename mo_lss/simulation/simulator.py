@@ -148,8 +148,8 @@ class Simulator(ExitStack):
 
     def running(self, policies: Policies) -> Running:
         """The job that runs these policies. It is made when first asked for."""
-        if (known := self.jobs.get(policies)) is not None:
-            return known
+        if (running := self.jobs.get(policies)) is not None:
+            return running
         with self._cut_off():
             return self.jobs.add(policies, self.strategy, self.compiled, self.checkpoint)
 
@@ -217,7 +217,7 @@ class Simulator(ExitStack):
         key, audit = phase_key(self.seed, request.stage, request.index), running.audit
         job = running.job
         blocks = Blocks(request.which, request.runs, request.first, key, job.block, job.families)
-        blocks.trust, blocks.keep = request.trust, answer.keeps_episodes
+        blocks.stop_if_exact, blocks.keep = request.stop_if_exact, answer.keeps_episodes
         blocks.alone = request.stage is Stage.CHECK
         blocks.next, blocks.planned = answer.blocks, request.planned
         reviewer = audit if request.stage in CERTIFYING and not answer.passed else None

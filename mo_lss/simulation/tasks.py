@@ -47,7 +47,7 @@ class Task:
     Attributes:
         which: Strategy ids, or positions in the job's list of policies.
         keys: For each block, the key of its policy's seeds in this phase.
-        trust: Whether a policy that is declared deterministic needs only one run.
+        stop_if_exact: Whether a policy that is declared deterministic stops after one run.
         alone: Whether batches are ruled out, since their rounding would make equal runs differ.
         keep: Whether each episode is wanted, beside the sums.
         recorded: The seeds of the episodes that will be replayed.
@@ -58,7 +58,7 @@ class Task:
     keys: NDArray[np.uint64]
     firsts: NDArray[np.int64]
     counts: NDArray[np.int64]
-    trust: bool = True
+    stop_if_exact: bool = True
     alone: bool = False
     keep: bool = False
     recorded: frozenset[int] = frozenset()

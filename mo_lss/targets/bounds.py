@@ -11,10 +11,10 @@ from mo_lss.errors import InputError
 from mo_lss_envs.model import OPEN, Objective, Range
 
 Bounds = Sequence[Sequence[float | None] | None]
-Source = Literal["table", "user", "reward_space", "model", "clip", "none"]
+BoundSource = Literal["table", "user", "reward_space", "model", "clip", "none"]
 #: Where the lower and the upper bound of a return come from.
-Sources = tuple[Source, Source]
-Bounded = tuple[Objective, Sources]
+BoundSources = tuple[BoundSource, BoundSource]
+Bounded = tuple[Objective, BoundSources]
 
 
 def discounted_steps(horizon: int | None, gamma: float) -> float:
@@ -61,7 +61,7 @@ def as_range(pair: Any, name: str) -> Range:
     return low, high
 
 
-def sources_of(objective: Objective, low: Source, high: Source) -> Sources:
+def sources_of(objective: Objective, low: BoundSource, high: BoundSource) -> BoundSources:
     """These sources, for the sides of the objective's return that are bounded."""
     least, most = map(math.isfinite, objective.total)
     return low if least else "none", high if most else "none"
@@ -80,7 +80,7 @@ def _with_total(objective: Objective, total: Range) -> Objective:
     return dataclasses.replace(objective, total=total, binary=binary)
 
 
-def declared(objective: Objective, sources: Sources, given: Range) -> Bounded:
+def declared(objective: Objective, sources: BoundSources, given: Range) -> Bounded:
     """Apply a user's bounds. They narrow those of a model or the table, and replace any other."""
     total, origins = list(objective.total), list(sources)
     for side, tighter in enumerate((max, min)):
@@ -96,7 +96,7 @@ def declared(objective: Objective, sources: Sources, given: Range) -> Bounded:
     return _with_total(objective, (total[0], total[1])), (origins[0], origins[1])
 
 
-def clipped(objective: Objective, sources: Sources, clip: Range) -> Bounded:
+def clipped(objective: Objective, sources: BoundSources, clip: Range) -> Bounded:
     """The objective whose return is clamped to `clip`."""
     (least, most), (low, high) = objective.total, clip
     if low > most or high < least or low == high:

@@ -16,10 +16,10 @@ from gymnasium.envs.registration import load_env_creator
 from mo_lss.errors import InputError
 from mo_lss.objects.generators import undisturbed
 from mo_lss.targets import trials, wrappers
-from mo_lss.targets.bounds import Bounded, at_horizon, sources_of
+from mo_lss.targets.bounds import Bounded, BoundSource, at_horizon, sources_of
 from mo_lss.targets.built import takes_cost, with_objectives
 from mo_lss.targets.foreign import innermost
-from mo_lss.targets.identity import file_contents, own_identity, stock_identity
+from mo_lss.targets.identity import file_contents, mo_gymnasium_identity, own_identity
 from mo_lss.targets.known import REGISTRATIONS, Known, current_id, known_for
 from mo_lss.targets.objectives import NamedObjective
 from mo_lss.targets.opening import Opening, opening_of
@@ -129,7 +129,7 @@ def _bounded(
         objective = dataclasses.replace(objective, binary=known.binary)
     elif not (known and objective.name in known.once):
         objective = at_horizon(objective, known.horizon if known else None, horizon, gamma)
-    source: Any = "reward_space" if total == OPEN else "table"
+    source: BoundSource = "reward_space" if total == OPEN else "table"
     return objective, sources_of(objective, source, source)
 
 
@@ -141,12 +141,13 @@ def _identify(
     `second` is another instance, or `env` itself if there is no other.
     """
     bare, made = env.unwrapped, env.unwrapped.spec
-    if stock := made_as(bare):
-        usual, changed = usual_spelling(*stock, whole=True)
+    if making := made_as(bare):
+        made_id, given = making
+        usual, changed = usual_spelling(made_id, given, whole=True)
         entry = f"mo_gymnasium.envs.{REGISTRATIONS[usual].entry}"
         fresh = name is not None and made.entry_point == entry
-        identity = stock_identity(env, second, horizon, stock[1], fresh=fresh)
-        files = file_contents({key: x for key, x in stock[1].items() if key in changed})
+        identity = mo_gymnasium_identity(env, second, horizon, given, fresh=fresh)
+        files = file_contents({key: x for key, x in given.items() if key in changed})
         return usual, changed, identity | {"attributes": {**identity["attributes"], **files}}
     module = "".join((name or "").rpartition(":")[:2])
     usual = module + made.id if made else type(innermost(env)).__name__
@@ -166,13 +167,13 @@ def are_alike(envs: Sequence[Any]) -> bool:
 def _objectives(spec: TargetSpec, steps: list[Range], env: Any, second: Any) -> Sequence[Objective]:
     """With the table's names, if the rewards are still those of MO-Gymnasium's environment."""
     numbered = [Objective(f"objective_{k + 1}", step=step) for k, step in enumerate(steps)]
-    listed = known_for(spec.name, spec.arguments)
-    if listed is None or spec.code or len(listed.totals) != len(steps):
+    known = known_for(spec.name, spec.arguments)
+    if known is None or spec.code or len(known.totals) != len(steps):
         return numbered
     if spec.known:
         return spec.named(numbered)
     if trials.can_be_tried(env, second) and trials.passes_rewards(env, len(steps)):
-        return [Objective(name, step=step) for name, step in zip(listed.totals, steps, strict=True)]
+        return [Objective(name, step=step) for name, step in zip(known.totals, steps, strict=True)]
     return numbered
 
 
@@ -207,13 +208,13 @@ def environment_target(
     `arguments` what that was called with. `named` are the user's objectives.
     """
     wrappers.refuse_learning(env)
-    theirs = made_as(env.unwrapped) is not None
+    is_mo_gymnasiums = made_as(env.unwrapped) is not None
     with undisturbed():
-        second = None if theirs and name else make_env()
+        second = None if is_mo_gymnasiums and name else make_env()
     shared = second is not None and innermost(second) is innermost(env)
     second = env if shared or second is None else second
     opening = _opening(env, second, horizon)
-    given = {} if theirs else _arguments(env, arguments or {}, maker)
+    given = {} if is_mo_gymnasiums else _arguments(env, arguments or {}, maker)
     usual, given, identity = _identify(env, second, name, given, horizon)
     spec = TargetSpec(name=usual, horizon=None, arguments=given, **identity)
     steps, cautions = _step_ranges(env, spec.name, is_named=bool(named))

@@ -200,7 +200,7 @@ def _changed_attributes(env: Any, arguments: Mapping[str, Any]) -> tuple[dict[st
     return {path: ours.texts.get(path, "null") for path in paths}, ours.undescribed(paths)
 
 
-def stock_identity(
+def mo_gymnasium_identity(
     env: Any, second: Any, horizon: int | None, arguments: Mapping[str, Any], *, fresh: bool
 ) -> Identity:
     """One of MO-Gymnasium's environments, made with `arguments`, by what was changed.

@@ -126,7 +126,7 @@ def _attributes(value: Any) -> dict[str, Any]:
     }
 
 
-def _is_listed(value: Any) -> bool:
+def _is_described_by_parts(value: Any) -> bool:
     """Whether an object is described attribute by attribute, since only some may be state."""
     if is_code(value) or hides_state(value) or isinstance(value, gymnasium.Space | Enum):
         return False
@@ -154,7 +154,7 @@ class Settings:
         self.kinds: dict[str, type] = {}
         self._unseen: dict[str, tuple[str, ...]] = {}
         self._layers = [*wrappers_of(env), innermost(env)]
-        self._listed: list[type] = [*type(layer).__mro__]
+        self._classes_described: list[type] = [*type(layer).__mro__]
         logs = usage_of(type(layer), EPISODE).logs.difference(used)
         self._ignored = _BOOKKEEPING | logs | {x.rpartition(".")[2] for x in skipped if "." in x}
         self._describer = Describer(
@@ -169,7 +169,7 @@ class Settings:
             k: x for k, x in self._unseen.items() if root_of(k) in ("", *used, *EPISODE)
         }
         for owner, name, value in self._describer.apart:  # the list grows meanwhile
-            if owner not in self._listed:
+            if owner not in self._classes_described:
                 path = f"{owner.__name__ if isinstance(owner, type) else 'variable'}.{name}"
                 while path in self.texts:
                     path += "'"
@@ -192,10 +192,10 @@ class Settings:
         inner: dict[str, Any] = {}
         if text := data_text(value):
             self.texts[path] = text
-        elif depth and _is_listed(value):
+        elif depth and _is_described_by_parts(value):
             self.texts[path] = f"@{self._text(path, type(value))}"
             self.kinds[path] = type(value)
-            self._listed += type(value).__mro__
+            self._classes_described += type(value).__mro__
             inner = {f".{k}": x for k, x in _attributes(value).items() if k not in self._ignored}
         else:
             self.texts[path] = f"@{self._text(path, value)}"

@@ -94,7 +94,7 @@ class TargetSpec:
     def from_record(cls, record: Mapping[str, Any]) -> TargetSpec:
         """The spec in a result's `target`, of any release."""
         arguments = dict(record.get("arguments") or {})
-        layers = [str(name) for name in _listed(arguments.pop(_WRAPPERS, ()))]
+        layers = [str(name) for name in _sequence(arguments.pop(_WRAPPERS, ()))]
         arguments.pop(_CHANGED, None)
         name, arguments = usual_spelling(record["name"], arguments)
         spec = cls(
@@ -103,9 +103,10 @@ class TargetSpec:
             gamma=float(record.get("gamma", 1.0)),
             arguments=arguments,
             digest=record.get("digest"),
-            built=tuple(map(str, _listed(record.get("built")))),
-            goals=tuple(map(str, _listed(record.get("goals")))),
-            clip=tuple(as_range(pair, "the clip") for pair in _listed(record.get("clip"))) or None,
+            built=tuple(map(str, _sequence(record.get("built")))),
+            goals=tuple(map(str, _sequence(record.get("goals")))),
+            clip=tuple(as_range(pair, "the clip") for pair in _sequence(record.get("clip")))
+            or None,
         )
         if not isinstance(identity := record.get("identity"), Mapping):
             return dataclasses.replace(
@@ -113,13 +114,13 @@ class TargetSpec:
                 wrappers=tuple(name for name in layers if name not in VIEW_NAMES),
                 views=tuple(name for name in layers if name in VIEW_NAMES),
                 unrecorded=legacy.unrecorded_in_format_1(
-                    record, arguments, is_stock=name in KNOWN, is_wrapped=bool(layers)
+                    record, arguments, is_known=name in KNOWN, is_wrapped=bool(layers)
                 ),
             )
         attributes = identity.get("attributes")
         attributes = attributes if isinstance(attributes, Mapping) else {}
         state, wrappers, views, undescribed = (
-            tuple(map(str, _listed(identity.get(key))))
+            tuple(map(str, _sequence(identity.get(key))))
             for key in ("state", "wrappers", "views", "undescribed")
         )
         return dataclasses.replace(
@@ -240,7 +241,7 @@ class TargetSpec:
         elif not unrecorded and self.of_format_2 != other.of_format_2:
             if self.code and other.code and self.name not in KNOWN:
                 ours["name"], theirs["name"] = map(legacy.unversioned, (self.name, other.name))
-            shared = partial(legacy.shared_with_format_2, is_stock=self.name in KNOWN)
+            shared = partial(legacy.shared_with_format_2, is_known=self.name in KNOWN)
             ours, theirs = shared(ours, theirs), shared(theirs, ours)
         return ours, theirs
 
@@ -335,5 +336,5 @@ def _filled(entries: Mapping[str, Any]) -> ByName:
     return {key: value for key, value in entries.items() if value}
 
 
-def _listed(value: Any) -> Sequence[Any]:
+def _sequence(value: Any) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else ()

@@ -1,4 +1,11 @@
-"""The Target record."""
+"""The Target record.
+
+Three words say how much is taken on trust about one of MO-Gymnasium's environments:
+
+- *known*: the table in `known.py` has facts about this id with these arguments.
+- *stock*: it is known, and only MO-Gymnasium's and Gymnasium's own code runs, unchanged.
+- *listed*: it is known, unchanged, and has its default arguments. Result files hold this word.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +19,7 @@ from numpy.typing import NDArray
 from mo_lss.errors import InputError
 from mo_lss.policies.actions import Actions
 from mo_lss.policies.observations import Goal, Grid
-from mo_lss.targets.bounds import Sources
+from mo_lss.targets.bounds import BoundSources
 from mo_lss.targets.comparing import Behaviour
 from mo_lss.targets.opening import Opening
 from mo_lss.targets.spec import TargetSpec
@@ -66,7 +73,7 @@ class Target:
         goals: The last objectives, if some are probabilities of reaching goals.
         deterministic: Who declares the environment deterministic: `"table"`, `"user"` or None.
         idle_draws: Whether it is known to draw random numbers that decide nothing.
-        listed: Whether it is one of MO-Gymnasium's own, with its default arguments.
+        listed: Whether it is one of MO-Gymnasium's, unchanged and with its default arguments.
         reference_point: For the hypervolume, in the objectives' own units.
         observation_size: How many numbers an observation holds, where its space says.
         warnings: What the user should be told.
@@ -79,7 +86,7 @@ class Target:
         shared: Whether `make_env` gives the user's one object each time, instead of a new one.
         identity: The rest of its `spec`.
         opening: Its very first episodes, if trials of a user's code have been played since.
-        spares: Where environments are kept, if the target is `stock` and is certified on often.
+        spares: Keeps environments between certifications, as a Tracker does for a `stock` one.
     """
 
     name: str
@@ -104,7 +111,7 @@ class Target:
     observation_size: int = 0
     warnings: tuple[str, ...] = ()
     clip: tuple[Range, ...] | None = None
-    bound_sources: tuple[Sources, ...] = ()
+    bound_sources: tuple[BoundSources, ...] = ()
     step_checks: tuple[Range, ...] | None = None
     known_deterministic: bool = False
     stock: bool = False

@@ -40,8 +40,8 @@ def _hash_table(policy: LSSPolicy) -> np.ndarray:
         places &= size - 1
         free = table[places] == 0
         table[places[free]] = entries[free]
-        waiting = table[places] != entries
-        entries, places = entries[waiting], places[waiting] + 1
+        unplaced = table[places] != entries
+        entries, places = entries[unplaced], places[unplaced] + 1
     return table
 
 
@@ -58,9 +58,9 @@ class CompiledJob:
         self._tick = clock_tick(memory)
         tables = [_hash_table(policy) for policy in policies or ()]
         self._tables = np.concatenate([*tables, np.zeros(1, np.uint64)])
-        self._listed = np.zeros((len(tables), _COLUMNS), np.uint64)
+        self._policy_rows = np.zeros((len(tables), _COLUMNS), np.uint64)
         offset = 0
-        for row, policy, table in zip(self._listed, policies or (), tables, strict=True):
+        for row, policy, table in zip(self._policy_rows, policies or (), tables, strict=True):
             row[loop.STRATEGY], row[loop.TICK] = strategy_key(policy.id), clock_tick(policy.memory)
             row[loop.TABLE_START], row[loop.TABLE_MASK] = offset, len(table) - 1
             row[loop.TIMED] = getattr(policy, "timed", False)
@@ -85,7 +85,14 @@ class CompiledJob:
             "INLINE_MODEL": True,
             "RANK": loop.fixed_rank,
         }
-        examples = (self._listed, self._tables, *self._setting, 1.0, self._limits, np.zeros((1, 1)))
+        examples = (
+            self._policy_rows,
+            self._tables,
+            *self._setting,
+            1.0,
+            self._limits,
+            np.zeros((1, 1)),
+        )
         return specialise(loop.run_blocks, slots(self.model) | variant, *examples)
 
     def trial(self, count: int) -> Task:
@@ -125,7 +132,7 @@ class CompiledJob:
             blocks = np.zeros((len(task.which), _COLUMNS), np.uint64)
             blocks[:, loop.STRATEGY], blocks[:, loop.TICK] = strategy_keys(task.which), self._tick
         else:
-            blocks = self._listed[task.which]
+            blocks = self._policy_rows[task.which]
         blocks[:, loop.KEY] = task.keys
         blocks[:, loop.FIRST], blocks[:, loop.COUNT] = task.firsts, task.counts
         out = Tally.empty(len(blocks), len(self.target.objectives))

@@ -143,7 +143,7 @@ class GymnasiumJob(Runner):
     def _may_be_exact(self, task: Task, which: int) -> bool:
         """A model's environment counts its draws. Any other has to be declared deterministic."""
         is_known = self.target.model is not None or self.target.deterministic is not None
-        return task.trust and is_known and self.is_steady(which)
+        return task.stop_if_exact and is_known and self.is_steady(which)
 
     def _is_a_batch(self, task: Task, group: list[_Block]) -> bool:
         which, runs = group[0].which, sum(len(block.seeds) for block in group)

@@ -90,7 +90,7 @@ class Originals:
         trained = {root for root, x in self._policies.items() if isinstance(x, TrainedPolicy)}
         self.snapshot.expect_changes(trained)
         self.fixed_draws: set[str] = set()
-        self._known = set(map(id, self.snapshot.generators.values()))
+        self._snapshot_generator_ids = set(map(id, self.snapshot.generators.values()))
 
     def snapshot_with(self, instance: Instance) -> Snapshot:
         """Of the objects as they are now, with an instance in place of the caller's environment."""
@@ -142,7 +142,7 @@ class Originals:
             return Instance(env, with_masks(env), {})
         env.unwrapped.np_random  # noqa: B018  # a reset that ignores its seed draws from this
         found = generators_in(walk({ENV: env}, only_own=True))
-        own = {path: x for path, x in found.items() if id(x) not in self._known}
+        own = {path: x for path, x in found.items() if id(x) not in self._snapshot_generator_ids}
         return Instance(env, with_masks(env), own)
 
     def instance(self, seed: int, *, warm_up: bool = True) -> Instance:
