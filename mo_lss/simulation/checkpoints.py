@@ -28,9 +28,11 @@ from mo_lss.legacy.checkpoints import upgraded_array
 FORMAT = 3
 _MAGIC = b'{"checkpoint": "mo-lss", '
 _MAX_HEADER = 64 * 2**20
-_DIGEST = 32
-#: Saves are at least this many seconds apart, and take at most this share of the time.
-_PERIOD, _SHARE = 1.0, 0.05
+_DIGEST_BYTES = 32
+#: Saves are at least this many seconds apart.
+_PERIOD = 1.0
+#: Saves take at most this share of the time.
+_SHARE = 0.05
 #: The groups that hold a search's work have names that start so.
 _SEARCHING = ("search", "screen", "guided")
 #: And those that hold the episodes by which a job is recognised.
@@ -40,11 +42,11 @@ Arrays = dict[str, np.ndarray]
 
 
 def stored_settings(path: PathLike | None) -> Mapping[str, Any] | None:
-    """A first look at the settings in a file. Opening it as a Checkpoint tells what is wrong."""
-    with (
-        suppress(OSError, ValueError, KeyError, TypeError, RecursionError),
-        Path(path or "").open("rb") as file,
-    ):
+    """The settings in a file, unchecked; None if it has none. A Checkpoint tells what is wrong."""
+    if path is None:
+        return None
+    unreadable = OSError, ValueError, KeyError, TypeError, RecursionError
+    with suppress(*unreadable), Path(path).open("rb") as file:
         return dict(json.loads(file.readline(_MAX_HEADER))["settings"])
     return None
 
@@ -82,9 +84,9 @@ class Checkpoint:
                 raise ResultFileError(f"{path} is not a mo-lss checkpoint, or is damaged")
             body = memoryview(bytearray(file.read()))
         digest = hashlib.sha256(line)
-        digest.update(body[:-_DIGEST])
+        digest.update(body[:-_DIGEST_BYTES])
         damaged = ResultFileError(f"the checkpoint {path} is damaged; delete it to start afresh")
-        if digest.digest() != body[-_DIGEST:]:
+        if digest.digest() != body[-_DIGEST_BYTES:]:
             raise damaged
         try:
             header, offset = json.loads(line), 0
@@ -97,7 +99,7 @@ class Checkpoint:
                     offset += array.nbytes
                     array = upgraded_array(name, array, header["format"])
                     self._groups.setdefault(group, {})[name] = array.copy()
-        except SimulationError:
+        except SimulationError:  # of the episodes that `difference` plays, and not of the file
             raise
         except (AttributeError, KeyError, TypeError, ValueError, IndexError, RecursionError):
             raise damaged from None
@@ -119,7 +121,8 @@ class Checkpoint:
         """Keep arrays that nobody will change; with `alone`, in place of all other runs."""
         if self.path is not None:
             others = {k: x for k, x in self._groups.items() if k.startswith(AUDIT) or not alone}
-            self._groups, self._is_stale = others | {group: arrays}, True
+            self._groups = others | {group: arrays}
+            self._is_stale = True
             if self.due:
                 self.save()
 
@@ -128,7 +131,7 @@ class Checkpoint:
 
     @property
     def has_claims(self) -> bool:
-        """Whether it holds more than a search's work."""
+        """Whether it holds runs that a box could rest on, and not just a search's work."""
         return bool(self._claims())
 
     def forget_claims(self) -> None:
@@ -142,20 +145,21 @@ class Checkpoint:
         if self.path is None or not self._is_stale:
             return
         began = time.monotonic()
-        listed, parts = [], []
+        shapes, parts = [], []
         for group, arrays in self._groups.items():
             for name, array in arrays.items():
                 little = array.astype(array.dtype.newbyteorder("<"), copy=False)
-                listed.append([group, name, little.dtype.str, array.shape])
+                shapes.append([group, name, little.dtype.str, array.shape])
                 parts.append(little.tobytes())
-        header = {"format": FORMAT, "settings": self._settings, "arrays": listed}
+        header = {"format": FORMAT, "settings": self._settings, "arrays": shapes}
         content = b"".join([_MAGIC, json.dumps(header)[1:].encode(), b"\n", *parts])
         try:
             write_atomically(self.path, content + hashlib.sha256(content).digest())
             self._is_stale = False
         except InputError as error:
-            is_news, self.trouble = not self.trouble, f"progress was not saved: {error}"
-            if is_news:
+            has_warned = self.trouble is not None
+            self.trouble = f"progress was not saved: {error}"
+            if not has_warned:
                 warnings.warn(self.trouble, CertificationWarning, stacklevel=2)
         now = time.monotonic()
         self._due = now + max(_PERIOD, (now - began) / _SHARE)

@@ -1,4 +1,8 @@
-"""Exact values: one run of a policy that draws no random number, and runs that check this."""
+"""Exact values: one run of a policy that draws no random number, and runs that check this.
+
+If a declaration of determinism is false, one run would be certified as the exact value. So further
+runs, each with its own seed, must agree with it: the more, the less we know of the code.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +23,10 @@ from mo_lss.simulation.tasks import AuditError, Stage
 from mo_lss.statistics.samples import Sample
 from mo_lss.statistics.tallies import Tally
 
-#: The runs of a policy that must agree, each with its own seed, where only our table and our hash
-#: are relied on.
+#: For one of our strategies, in an environment that our table calls deterministic.
 _ON_OUR_WORD = 3
-#: Where one of our adapters is relied on too. A plainly false declaration shows in so many.
+#: For one of our adapters there. A plainly false declaration shows in so many runs, so all
+#: policies get these before any gets more.
 _OF_AN_ADAPTER = 16
 #: Where the user's word is relied on: an event with a chance of 2% is missed once in 24,000.
 _ON_THE_USERS_WORD = 500
@@ -31,7 +35,13 @@ IN_DOUBT = 2000
 
 
 class Exact(NamedTuple):
-    """A mask of the policies whose value is exact, one run of each, and as in `Premise`."""
+    """What the check found.
+
+    Attributes:
+        rows: For each policy, whether its value is exact.
+        sample: One run of each policy that was checked.
+        agreeing: The fewest runs that agreed, of any policy that is exact on the user's word.
+    """
 
     rows: NDArray[np.bool_]
     sample: Sample
@@ -41,10 +51,10 @@ class Exact(NamedTuple):
 def _runs_needed(simulator: Simulator, policy: object) -> int:
     """`policy` is None for a strategy id."""
     target = simulator.target
-    is_known = target.model is not None or target.known_deterministic
-    if is_known and (policy is None or is_hashed(policy)):
+    env_is_certain = target.model is not None or target.known_deterministic
+    if env_is_certain and (policy is None or is_hashed(policy)):
         return 1 if target.model else _ON_OUR_WORD  # a model counts its own draws
-    return _OF_AN_ADAPTER if is_known and is_ours(policy) else _ON_THE_USERS_WORD
+    return _OF_AN_ADAPTER if env_is_certain and is_ours(policy) else _ON_THE_USERS_WORD
 
 
 def _draws(audit: Audit, which: int) -> bool:
@@ -72,9 +82,8 @@ def _refuse_if_unlike(simulator: Simulator, request: Request, first: Tally, agai
         target, audit = simulator.target, simulator.running(request.policies).audit
         assert audit is not None
         objective, label = target.objectives[k], audit.job.label(int(request.which[row]))
-        seen = (
-            objective.sign * np.r_[again.least[row, k], first.least[row, k], again.greatest[row, k]]
-        )
+        returns = [again.least[row, k], first.least[row, k], again.greatest[row, k]]
+        seen = objective.sign * np.array(returns)
         raise AuditError(
             f"the declaration of determinism is false: {label} earned both {seen.min():g} and "
             f"{seen.max():g} of {objective.name} on {target.name}; leave the declaration out"
@@ -90,9 +99,8 @@ def exact_values(
     """
     count, d = len(policies), len(simulator.target.objectives)
     done, audit = np.zeros(count, np.int64), simulator.running(policies).audit
-    request = Request(
-        policies, likely + done, Stage.CHECK, index, done, Sample.empty(count, d, keep=True)
-    )
+    one_each, nothing = likely.astype(np.int64), Sample.empty(count, d, keep=True)
+    request = Request(policies, one_each, Stage.CHECK, index, done, nothing)
     cost = simulator.runs, simulator.steps
     first = simulator.answer(request)
     if audit is None:  # a compiled run that draws no number is the pilot's run over again
@@ -101,8 +109,8 @@ def exact_values(
     if audit is None or not rows.any():
         return Exact(rows, first, 0)
 
-    listed = [None] * count if isinstance(policies, np.ndarray) else policies
-    needed = rows * np.array([_runs_needed(simulator, policy) for policy in listed])
+    each = [None] * count if isinstance(policies, np.ndarray) else policies
+    needed = rows * np.array([_runs_needed(simulator, policy) for policy in each])
     is_declared = needed == _ON_THE_USERS_WORD
     in_doubt = np.zeros(count, bool)
     in_doubt[is_declared] = [_draws(audit, which) for which in request.which[is_declared].tolist()]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mo_lss.simulation.blocks import Blocks
 from mo_lss.simulation.tasks import Job, Played, Task
@@ -18,6 +19,9 @@ _WORTH_PROCESSES = 2.0
 _TRIES = 3
 #: Each worker has this many tasks pending, so that it never runs dry.
 _AHEAD = 3
+
+#: A task that was given to a worker, after the rows of its blocks.
+_Pending = tuple[NDArray[np.int64], Task, Future[Outcome]]
 
 
 class Dispatcher:
@@ -54,9 +58,11 @@ class Dispatcher:
             else:
                 self._submit = submit
 
-    def results(self, blocks: Blocks, *, here: bool) -> Iterator[tuple[np.ndarray, Task, Played]]:
-        """Those of all remaining blocks, each with its rows and its task."""
-        pending: deque[tuple[np.ndarray, Task, Future[Outcome]]] = deque()
+    def results(
+        self, blocks: Blocks, *, here: bool
+    ) -> Iterator[tuple[NDArray[np.int64], Task, Played]]:
+        """The rows, the task and the outcome for all remaining blocks. `here` bars workers."""
+        pending: deque[_Pending] = deque()
         try:
             while pending or blocks.next < blocks.total:
                 if not here:
@@ -77,9 +83,7 @@ class Dispatcher:
         finally:
             self._workers.abandon(future for _, _, future in pending)
 
-    def _first_outcome(
-        self, pending: deque[tuple[np.ndarray, Task, Future[Outcome]]], submit: Submit
-    ) -> Outcome:
+    def _first_outcome(self, pending: deque[_Pending], submit: Submit) -> Outcome:
         """A dead worker takes all pending tasks with it. All are tried again."""
         for _ in range(_TRIES - 1):
             try:

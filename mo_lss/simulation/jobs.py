@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mo_lss.policies.lss import LSSPolicy, identity_text, is_built_in
 from mo_lss.simulation.blocks import Blocks
@@ -40,8 +41,8 @@ class Running:
         if not self._stays_here:
             self.dispatcher.spread_if_worthwhile()
 
-    def results(self, blocks: Blocks) -> Generator[tuple[np.ndarray, Task, Played]]:
-        """Those of the remaining blocks, from workers if the audit still allows them."""
+    def results(self, blocks: Blocks) -> Generator[tuple[NDArray[np.int64], Task, Played]]:
+        """As a Dispatcher gives them, from workers if the audit still allows those."""
         yield from self.dispatcher.results(blocks, here=self._stays_here)
 
     def remember(self, checkpoint: Checkpoint) -> None:
@@ -88,14 +89,14 @@ class Jobs:
         target, earlier = self._target, self._audits
         listed = None if isinstance(policies, np.ndarray) else list(policies)
         actions, audit = target.record().get("actions"), None
-        if compiled and all(
-            is_built_in(p, actions) and not (p.grid or p.goals) for p in listed or ()
-        ):
+        all_compile = all(is_built_in(p, actions) and not (p.grid or p.goals) for p in listed or ())
+        job: Job
+        if compiled and all_compile:
             from mo_lss.simulation.compiled.audit import refuse_if_not_repeatable
             from mo_lss.simulation.compiled.job import CompiledJob
 
-            job: Job = CompiledJob(target, strategy(0).memory, listed)
-            refuse_if_not_repeatable(job)  # type: ignore[arg-type]
+            job = CompiledJob(target, strategy(0).memory, listed)
+            refuse_if_not_repeatable(job)
         else:
             for other in earlier:
                 other.job.put_back()

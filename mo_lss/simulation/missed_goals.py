@@ -14,10 +14,12 @@ def without_unproven_bounds(target: Target) -> tuple[Target, list[str]]:
     A miss makes the return infinite however rare it is, so no sample can show that a bound holds.
     """
     model, objectives, notes = target.model, list(target.objectives), []
-    for k in model.must_reach if model else ():
+    if model is None:
+        return target, []
+    for k in model.must_reach:
         low, high = objectives[k].total
         clip = target.clip[k][1] if target.clip else math.inf
-        if model and high < clip:
+        if high < clip:
             from mo_lss.solver.infinite import always_reached
 
             if k not in always_reached(model):

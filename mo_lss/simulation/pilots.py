@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mo_lss.errors import SimulationError
 from mo_lss.simulation.simulator import Policies, Simulator
@@ -12,10 +11,16 @@ from mo_lss.simulation.tasks import Stage
 from mo_lss.statistics.boxes import predicted_boxes
 from mo_lss.statistics.tallies import CUT, Tally
 
+_RUNS_PER_PILOT_RUN = 20
+#: A pilot has at least this many runs, unless that is over a quarter of the certifying ones.
+_LEAST_RUNS = 8
+_MOST_RUNS = 2000
+
 
 def pilot_size(runs: int) -> int:
     """The pilot that tunes the intervals of `runs` runs."""
-    return int(np.clip(runs // 20, min(8, max(runs // 4, 1)), 2000))
+    least = min(_LEAST_RUNS, max(runs // 4, 1))
+    return int(np.clip(runs // _RUNS_PER_PILOT_RUN, least, _MOST_RUNS))
 
 
 def run_pilot(simulator: Simulator, policies: Policies, runs: int, index: int = 0) -> Tally:
@@ -25,7 +30,7 @@ def run_pilot(simulator: Simulator, policies: Policies, runs: int, index: int = 
 
 
 def predict(
-    simulator: Simulator, pilot: Tally, runs: Any, interval: str, log_delta: float
+    simulator: Simulator, pilot: Tally, runs: ArrayLike, interval: str, log_delta: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The low and high corners that the pilot leads one to expect of `runs` runs each."""
     target, runs = simulator.target, np.broadcast_to(runs, len(pilot))

@@ -56,7 +56,8 @@ class Request:
         sizes = np.r_[self.runs, self.first] if self.first.any() else self.runs
         digest = hashlib.sha256(self.which.astype("<i8").tobytes() + sizes.astype("<i8").tobytes())
         for policy in () if isinstance(self.policies, np.ndarray) else self.policies:
-            digest.update(identity_text(policy).encode() if isinstance(policy, LSSPolicy) else b"")
+            if isinstance(policy, LSSPolicy):
+                digest.update(identity_text(policy).encode())
         return f"{self.stage.name.lower()} {self.index} {digest.hexdigest()[:16]}"
 
 
@@ -74,17 +75,20 @@ class Answer:
         self._earlier = onto.sums.data[:, [RUNS, STEPS]].sum(axis=0)
         self._sums, self._offsets = Tally(onto.sums.data.copy()), onto.offsets.copy()
         self._episodes = [onto.episodes]
-        self.blocks, self.passed, self.is_whole = 0, False, True
+        self.blocks = 0
+        self.passed = False
+        self.is_whole = True
         self.recordings: list[Recording] = []
         if saved:
             self._sums, self._offsets = Tally(saved["sums"].copy()), saved["offsets"].copy()
             self.blocks, self.passed = int(saved["blocks"]), "passed" in saved
-            self._episodes = [samples.from_arrays(saved)] if self.blocks else self._episodes
+            if self.blocks:
+                self._episodes = [samples.from_arrays(saved)]
             self.recordings = resuming.from_arrays(saved)
 
     @property
     def keeps_episodes(self) -> bool:
-        """Whether each one is wanted."""
+        """Whether each episode is wanted, beside the sums."""
         return self._episodes[0] is not None
 
     def add(self, rows: NDArray[np.int64], played: Played) -> None:

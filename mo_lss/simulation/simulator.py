@@ -6,9 +6,10 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from typing import Any, TypedDict, TypeVar
+from typing import TypedDict, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mo_lss.errors import CutOff, OutOfTime, SimulationError
 from mo_lss.policies.lss import LSSPolicy
@@ -171,7 +172,7 @@ class Simulator(ExitStack):
                 self.jobs.dropped = dropped
                 return outcome
 
-    def simulate(self, policies: Policies, runs: Any, stage: Stage, index: int = 0) -> Tally:
+    def simulate(self, policies: Policies, runs: ArrayLike, stage: Stage, index: int = 0) -> Tally:
         """Tally `runs` runs of each policy; `runs` is a number, or one for each policy.
 
         A policy that draws no random number stops after one run. These runs steer, and no claim
@@ -185,7 +186,8 @@ class Simulator(ExitStack):
             self._done += int(np.maximum(runs - 1, 0).sum())
             runs = np.minimum(runs, 1)
         nothing = Sample.empty(count, len(self.target.objectives), keep=False)
-        return self.answer(Request(policies, runs, stage, index, 0 * runs, nothing)).tally
+        first = np.zeros(count, np.int64)
+        return self.answer(Request(policies, runs, stage, index, first, nothing)).tally
 
     def answer(self, request: Request) -> Sample:
         """Make a request's runs. Certifying ones are audited, and may raise RunsVoid."""
@@ -214,6 +216,7 @@ class Simulator(ExitStack):
         return answer.sample
 
     def _audited(self, running: Running, request: Request, answer: Answer, name: str) -> None:
+        """Add the missing blocks to `answer`, which the checkpoint keeps under any `name`."""
         key, audit = phase_key(self.seed, request.stage, request.index), running.audit
         job = running.job
         blocks = Blocks(request.which, request.runs, request.first, key, job.block, job.families)

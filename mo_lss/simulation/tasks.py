@@ -120,7 +120,8 @@ class Job(Protocol):
     compiled: bool
     #: The policies, or None if tasks name strategy ids.
     policies: Sequence[Any] | None
-    #: For each of them, a number that those of one family share, if the job makes use of that.
+    #: For each of them, a number that is equal for those of one *family*: one agent with several
+    #: preferences, which can share a batch. It is empty if the job has no batches.
     families: Sequence[int]
 
     def __call__(self, task: Task) -> Played:

@@ -28,8 +28,16 @@ from mo_lss.objects.copying import pack, unpack
 from mo_lss.simulation.tasks import Job, Played, Task
 
 MAX_WORKERS = 1024
-#: Seconds to wait for a scheduler to answer, and then for its first worker.
-_CONNECT, _FIRST_WORKER = 4, 30
+#: The seconds to wait for a scheduler to answer.
+_CONNECT = 4
+#: And then for its first worker.
+_FIRST_WORKER = 30
+#: A worker process ends after so many seconds without a task.
+_IDLE = 20
+#: A worker keeps this many unpacked jobs.
+_JOBS_KEPT = 4
+#: A job of more bytes is put in a file, since it would be slow to send with every task.
+_LARGE_JOB = 2**16
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 Outcome = tuple[Played, float]
@@ -45,7 +53,7 @@ class WorkerDied(SimulationError):
 
 
 def timed(job: Job, task: Task) -> Outcome:
-    """A task's rows, and the seconds that they took."""
+    """A task's runs, and the seconds that they took."""
     began = time.perf_counter()
     return job(task), time.perf_counter() - began
 
@@ -54,13 +62,13 @@ def _receive(token: str, payload: bytes | Path) -> Job:
     """Unpack a job in a worker, once, and have it repeat any trial runs that came with it."""
     with _receiving:
         if token not in _received:
-            while len(_received) >= 4:
+            while len(_received) >= _JOBS_KEPT:
                 del _received[next(iter(_received))]
             data = payload.read_bytes() if isinstance(payload, Path) else payload
-            variables, data = pickle.loads(data)
-            if variables is not None:  # a process that is reused has those of an earlier run
+            environ, data = pickle.loads(data)
+            if environ is not None:  # a process that is reused has that of an earlier run
                 os.environ.clear()
-                os.environ.update(variables | _ONE_THREAD)
+                os.environ.update(environ | _ONE_THREAD)
             job, trial, expected = unpack(data)
             if trial and not np.array_equal(job(trial).rows, expected, equal_nan=True):
                 raise SimulationError("the same seed gives another run there")
@@ -175,9 +183,11 @@ class Workers(ExitStack):
         except Exception as error:
             return f"the environment or a policy cannot be sent to other processes ({error})"
         token = uuid.uuid4().hex
-        payload: bytes | Path = pickle.dumps((None if self._cluster else dict(os.environ), data))
+        payload: bytes | Path
         if self._cluster is None:
-            payload = self._stored(payload)
+            payload = self._stored(pickle.dumps((dict(os.environ), data)))
+        else:
+            payload = pickle.dumps((None, data))
         trouble = self.outcome(self._submit(_trouble_receiving, token, payload))
         if trouble and self._cluster:
             raise InputError(f"the workers at {self.scheduler} cannot load the work ({trouble})")
@@ -199,9 +209,9 @@ class Workers(ExitStack):
         if under_way and self._has_processes:
             _stop_processes(at_once=True)
 
-    def _stored(self, payload: Any) -> Any:
-        """A private file with a large payload, which would be slow to send with every task."""
-        if len(payload) > 2**16:
+    def _stored(self, payload: bytes) -> bytes | Path:
+        """A private file that holds a large payload, or else the payload itself."""
+        if len(payload) > _LARGE_JOB:
             with suppress(OSError):
                 path = Path(self.enter_context(tempfile.TemporaryDirectory()), "job")
                 path.write_bytes(payload)
@@ -217,7 +227,7 @@ class Workers(ExitStack):
         if key not in _pools:
             _stop_processes(at_once=False)
             _pools[key] = ProcessPoolExecutor(
-                self.count, timeout=20, env=_ONE_THREAD, initializer=_serve, initargs=place
+                self.count, timeout=_IDLE, env=_ONE_THREAD, initializer=_serve, initargs=place
             )
         self._has_processes = True
         return _pools[key]

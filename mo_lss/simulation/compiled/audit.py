@@ -8,9 +8,10 @@ from mo_lss.simulation.compiled.job import CompiledJob
 from mo_lss.simulation.tasks import AuditError
 from mo_lss.statistics.tallies import STEPS
 
+#: The runs that are made twice take about this many steps, within the two limits below.
+_STEPS = 2_000_000
 _FEWEST_RUNS = 8
 _MOST_RUNS = 4096
-_STEPS = 2_000_000
 
 
 def refuse_if_not_repeatable(job: CompiledJob) -> None:

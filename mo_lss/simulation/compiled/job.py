@@ -25,6 +25,7 @@ from mo_lss_envs.model import signs
 from mo_lss_envs.stepping import start_array
 
 _COLUMNS = loop.TIMED + 1
+#: The runs that a cluster's worker must repeat before it gets any task.
 _WORKERS_TRIAL = 256
 
 
@@ -99,7 +100,8 @@ class CompiledJob:
         """So many single runs, which go round the policies or have a strategy each."""
         numbers = np.arange(count)
         which = numbers % len(self.policies) if self.policies else numbers
-        return Task(which, mix_array(numbers.astype(np.uint64)), 0 * numbers, 0 * numbers + 1)
+        keys = mix_array(numbers.astype(np.uint64))
+        return Task(which, keys, np.zeros_like(numbers), np.ones_like(numbers))
 
     def before_sending(self) -> tuple[Sequence[Variable], Task]:
         """A cluster compiles the model itself, so each worker first repeats some runs."""
@@ -115,7 +117,7 @@ class CompiledJob:
 
     def repeat(self, which: np.ndarray, seeds: np.ndarray) -> Episodes:
         """The episodes with these seeds."""
-        singles = Task(which, unmix_array(seeds), 0 * which, 0 * which + 1)
+        singles = Task(which, unmix_array(seeds), np.zeros_like(which), np.ones_like(which))
         return self._episodes(singles, self._rows(singles, self.target.gamma, self._limits), which)
 
     def _episodes(self, singles: Task, runs: Tally, names: np.ndarray) -> Episodes:

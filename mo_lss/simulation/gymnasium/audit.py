@@ -18,6 +18,7 @@ from contextlib import contextmanager, nullcontext
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mo_lss.objects.generators import undisturbed
 from mo_lss.policies.protocol import hook, is_hashed, is_ours
@@ -41,8 +42,9 @@ _CHEAP_STEPS = 20_000
 _START_STEPS = 40
 #: The chance with which a fault as common as `Premise.missable` is missed.
 _MISS = 0.05
-#: The most repeats, and steps in them, that are spent on telling noise from state.
+#: The most repeats of one episode that are spent on telling noise from state.
 _MOST_REPEATS = 2000
+#: And the most steps in them.
 _REPEAT_STEPS = 50_000
 #: A checkpoint keeps this many of the latest recordings.
 _LATEST = 2000
@@ -65,7 +67,11 @@ def sample_size(runs: int, steps: float) -> float:
 
 
 def _such_as(paths: Sequence[str]) -> str:
-    return f" (such as {re.sub(r'([.]env)+(?=[.])', '', paths[0])[:60]})" if paths else ""
+    """The first path for a message, without the `.env` of each wrapper on the way."""
+    if not paths:
+        return ""
+    path = re.sub(r"(\.env)+(?=\.)", "", paths[0])
+    return f" (such as {path[:60]})"
 
 
 class Audit:
@@ -76,6 +82,8 @@ class Audit:
     Attributes:
         note: What the user should know about the way that the runs were made, if anything.
         replays: Counts the cost.
+        runs: How many certifying runs have passed, of which `replayed` were played again.
+        lowest_rate: The lowest chance that any of those runs had of being replayed.
         passed: For a checkpoint: the latest recordings that were repeated, and one of each policy.
     """
 
@@ -85,6 +93,7 @@ class Audit:
         self.witnesses = Witnesses(job, self.replays)
         self.note: str | None = None
         self._unrepeated_fault: EpisodeError | None = None
+        #: The repeats of an episode that showed unseeded noise, if any did.
         self._early: list[Trace] = []
         self._forget_runs()
 
@@ -96,13 +105,16 @@ class Audit:
 
     @property
     def premise(self) -> Premise:
-        """That of the runs that have passed."""
+        """What the runs that have passed rest on."""
         whole = self.job.originals.is_whole(self.job.scope)
         if not self.job.replayable:
             return Premise("statistical", self.runs, whole=whole)
-        missable = float(self.lowest_rate == 0)
-        if 0 < self.lowest_rate < 1:
+        if self.lowest_rate == 0:
+            missable = 1.0
+        elif self.lowest_rate < 1:  # k faulty runs all go unreplayed with the chance (1 − rate)^k
             missable = min(math.log(_MISS) / math.log1p(-self.lowest_rate) / self.runs, 1.0)
+        else:
+            missable = 0.0
         return Premise("replayed", self.runs, self.replayed, missable, whole=whole)
 
     @contextmanager
@@ -167,7 +179,7 @@ class Audit:
         numbers = blocks.first[rows] + blocks.runs[rows] - from_the_end
         return frozenset(episode_seeds(blocks.keys[rows], numbers).tolist())
 
-    def observe(self, which: np.ndarray, blocks: Tally) -> None:
+    def observe(self, which: NDArray[np.int64], blocks: Tally) -> None:
         """See finished blocks of certifying runs, in order."""
         if not self.job.replayable:
             for row, policy in enumerate(which.tolist()):
@@ -243,7 +255,7 @@ class Audit:
         self._go_on(Way.WORKERS, f"the policies ran one episode at a time, because {reason}")
 
     def _drop_a_shortcut(self, wrong: Recording, *, here: bool) -> NoReturn:
-        if wrong.actions:
+        if wrong.actions:  # only a batch records them
             self.stop_batches("a batch does not act as single calls do")
         if not here:
             reason = "the workers' copies do not act like the originals"
@@ -257,7 +269,7 @@ class Audit:
         return max(int(min(max(self.planned, self.runs), affordable)), noise.LEAST_REPEATS)
 
     def _slow_down(self, wrong: Recording) -> NoReturn:
-        """Stop reusing the instance, unless what differs is noise."""
+        """Give each episode an untouched start, or else refuse. If it is noise, stop replaying."""
         job, repeats, count = self.job, self.repeats, self.replays.count
         with self.experimenting():
             # Rare noise takes many repeats to show, which are spent only before a refusal.
@@ -279,13 +291,15 @@ class Audit:
                 f"the first one draws random numbers that the environment or a policy keeps for "
                 f"all others{_such_as(sorted(wear.kept_draws))}"
             )
-        cause = f"state outlives an episode{_such_as(wear.changed)}"
-        if not wear.changed:
+        if wear.changed:
+            cause = f"state outlives an episode{_such_as(wear.changed)}"
+        else:
             cause = "episodes differ between a new instance and a used one"
         self._go_on(Way.UNTOUCHED, f"{cause}, so each run had an untouched start")
 
     def _give_up_replays(self, way: Way, remark: str) -> NoReturn:
-        if self._unrepeated_fault:  # it was bad luck then, and must not be drawn again
+        # The fault was then a real event. New runs would be a second try, and so hide it.
+        if self._unrepeated_fault:
             raise self._unrepeated_fault
         self.job.replayable = False
         self._go_on(way, _UNREPLAYABLE + remark)

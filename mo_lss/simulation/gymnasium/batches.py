@@ -127,7 +127,7 @@ def _play(
     reached = [goal_bits(goals, observation, 0) for observation in observations]
     accounts = [Account(target, length) for _ in lanes]
     rewards: list[list[float]] = [[] for _ in lanes]
-    keeps_own, own = bool(player.observe and target.built), dict[int, Any]()
+    shows_own_reward, own = bool(player.observe and target.built), dict[int, Any]()
     ends, live = [False] * count, list(range(count))
     for clock in range(1, most_steps(target) + 1):
         if len(live) == count or player.reset or player.observe:
@@ -141,7 +141,7 @@ def _play(
             observation, reward, ends[k], truncated, info = steps[k](action)
             usual = type(reward) is array and reward.shape == shape
             rewards[k] += reward.tolist() if usual else as_list(reward, length)
-            if keeps_own:
+            if shows_own_reward:
                 own[k] = np.atleast_1d(info[OWN_REWARD])
             if goals:
                 reached[k] = goal_bits(goals, observation, reached[k])
@@ -152,7 +152,7 @@ def _play(
                     masks[k] = info.get("action_mask") if info else None
         draw_from(common)
         if player.observe:
-            last = [own[k] if keeps_own else rewards[k][-length:] for k in stepped]
+            last = [own[k] if shows_own_reward else rewards[k][-length:] for k in stepped]
             paid = np.zeros((count, len(last[0])))
             paid[stepped] = last
             player.observe(paid)

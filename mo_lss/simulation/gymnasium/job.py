@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from mo_lss.objects.generators import moved, positions, seed_all, undisturbed
 from mo_lss.objects.snapshots import Scope
 from mo_lss.objects.walking import Variable
 from mo_lss.policies.preferences import family_numbers, together
-from mo_lss.policies.protocol import is_declared_deterministic, missing_batch_hook
+from mo_lss.policies.protocol import hook, is_declared_deterministic, is_ours, missing_batch_hook
 from mo_lss.simulation.gymnasium.batches import BatchPlayer, Lane, play_together
 from mo_lss.simulation.gymnasium.originals import Instance
 from mo_lss.simulation.gymnasium.plain_loop import Episode, episode_seeds, failure
@@ -60,6 +60,11 @@ class GymnasiumJob(Runner):
         self.drawing: set[str] = set()
         self.families: Sequence[int] = family_numbers(self.policies or ())
         self._lanes: list[tuple[Instance, Lane]] = []
+        self._learns = any(
+            hook(policy, "observe") or hook(policy, "observe_batch")
+            for policy in self.policies or ()
+            if not is_ours(policy)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self.target, self.prototype, self.policies, self.labels, self.originals.env
@@ -75,7 +80,7 @@ class GymnasiumJob(Runner):
 
     @property
     def scope(self) -> Scope:
-        """What an untouched start puts back. Tied state is touched only as the last resort."""
+        """What an untouched start puts back. A resource's state only as the last resort."""
         return Scope.ALL if self.way is Way.UNTOUCHED else Scope.OWN | Scope.SHARED
 
     def put_back(self) -> None:
@@ -83,8 +88,8 @@ class GymnasiumJob(Runner):
 
         Shared state is taken for logs and left, unless it did harm or a policy can learn.
         """
-        is_all = self.way is Way.UNTOUCHED or self._learns
-        self.originals.snapshot.restore(self.scope if is_all else Scope.OWN)
+        shared_too = self.way is Way.UNTOUCHED or self._learns
+        self.originals.snapshot.restore(self.scope if shared_too else Scope.OWN)
         if self.originals.env is not None:
             self.drop_reused()
 
@@ -95,7 +100,7 @@ class GymnasiumJob(Runner):
             self.originals.release(self._lanes.pop()[0])
         self.put_back()
 
-    def is_steady(self, which: int) -> bool:
+    def _is_declared_deterministic(self, which: int) -> bool:
         """Whether a policy is taken to draw no random number."""
         if self.policies is None or self.target.deterministic == "user":
             return True
@@ -142,16 +147,18 @@ class GymnasiumJob(Runner):
 
     def _may_be_exact(self, task: Task, which: int) -> bool:
         """A model's environment counts its draws. Any other has to be declared deterministic."""
-        is_known = self.target.model is not None or self.target.deterministic is not None
-        return task.stop_if_exact and is_known and self.is_steady(which)
+        env_may_be_exact = self.target.model is not None or self.target.deterministic is not None
+        return task.stop_if_exact and env_may_be_exact and self._is_declared_deterministic(which)
 
     def _is_a_batch(self, task: Task, group: list[_Block]) -> bool:
         which, runs = group[0].which, sum(len(block.seeds) for block in group)
         if runs == 1 or task.alone or not self.is_batched(which):
             return False
-        # Only single runs show that a value is exact.
-        is_pilot = self.target.model is None or len(group) > 1
-        return not (is_pilot and self._may_be_exact(task, which))
+        if not self._may_be_exact(task, which):
+            return True
+        # Only single runs show that a value is exact. But in a model, a policy that is asked for
+        # several runs has been seen to draw random numbers already.
+        return self.target.model is not None and len(group) == 1
 
     def _play(self, task: Task, blocks: list[_Block]) -> Runs:
         groups: list[list[_Block]] = []
@@ -210,21 +217,21 @@ class GymnasiumJob(Runner):
         runs.add(episode, seed, env)
         return target.model is not None and (env.draws != draws or not self.replayable)
 
-    def _some_lanes(self, count: int) -> Iterator[Lane]:
+    def _some_lanes(self, count: int) -> list[Lane]:
         if len(self._lanes) < count:
             self.put_back()  # lanes may be copies of the caller's environment
         while len(self._lanes) < count:
             instance = self.stripped(self.originals.lane(len(self._lanes)))
             lane = Lane(instance.env, instance.generators, np.random.MT19937(0))
             self._lanes.append((instance, lane))
-        return (lane for _, lane in self._lanes[:count])
+        return [lane for _, lane in self._lanes[:count]]
 
     def _play_batch(self, runs: Runs, group: list[_Block], recorded: frozenset[int]) -> None:
         seeds = [seed for block in group for seed in block.seeds]
         policy = together([(self.policies or ())[x.which] for x in group for _ in x.seeds])
         label, space = self.label(group[0].which), self.target.action_space
         try:
-            lanes = list(self._some_lanes(len(seeds)))
+            lanes = self._some_lanes(len(seeds))
         except Exception as error:
             raise BatchFailed(f"no further instances can be made ({error})") from error
         watched = [

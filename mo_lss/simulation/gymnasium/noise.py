@@ -88,8 +88,9 @@ def unseeded_repeats(
         traces += _untouched_repeats(job, run, count)
         digests = [trace.recording.digest for trace in traces]
         # A leak that runs its course changes the episode for good. Noise comes and goes.
-        comes_back = len(set(digests)) < 1 + np.count_nonzero(np.diff(digests))
-        if comes_back or len(set(digests)) > len(digests) / 2:
+        distinct, changes = len(set(digests)), np.count_nonzero(np.diff(digests))
+        comes_back = distinct <= changes
+        if comes_back or distinct > len(digests) / 2:
             returns = np.array([trace.episode.returns for trace in traces])
             is_cycle = is_periodic(digests) and len(set(digests[len(digests) // 4 :])) > 1
             return [] if is_cycle or is_patterned(returns) else traces

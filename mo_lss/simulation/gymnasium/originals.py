@@ -86,7 +86,8 @@ class Originals:
         if self.env is not None:
             self.env.unwrapped.np_random  # noqa: B018  # made when first asked for
         self.snapshot = Snapshot({ENV: self.env} | self._policies, shared)
-        # Each keeps its latest inputs. Finding that out would have all replays played twice.
+        # A trained policy keeps its latest inputs. Were that found out only by `afresh`, all
+        # replays would be played twice.
         trained = {root for root, x in self._policies.items() if isinstance(x, TrainedPolicy)}
         self.snapshot.expect_changes(trained)
         self.fixed_draws: set[str] = set()
@@ -125,7 +126,10 @@ class Originals:
             raise SimulationError(f"{cause} (in making another instance)") from error
 
     def _new(self, seed: int) -> Any:
-        """A generator that is put back but not seeded would give every instance the same luck."""
+        """A new environment. Every generator that its constructor draws from is seeded.
+
+        One that is put back but not seeded would give every instance the same numbers.
+        """
         if self._is_sealed:
             return self._constructed(seed)
         while True:
@@ -146,7 +150,7 @@ class Originals:
         return Instance(env, with_masks(env), own)
 
     def instance(self, seed: int, *, warm_up: bool = True) -> Instance:
-        """The caller's environment as it is now, or else a new one, whose luck follows `seed`."""
+        """The caller's environment as it is now, or else a new one that is drawn by `seed`."""
         instance = self._instance(self._new(seed) if self.env is None else self.env)
         if warm_up:
             self._warm_up(instance, seed)

@@ -132,9 +132,8 @@ class _BatchOfOne:
 
     def __call__(self, observation: Any, action_mask: Any) -> Any:
         masks = None if action_mask is None else np.array([action_mask])
-        return self._act(
-            as_rows([observation]), **({"action_mask": masks} if self._masked else {})
-        )[0]
+        keywords = {"action_mask": masks} if self._masked else {}
+        return self._act(as_rows([observation]), **keywords)[0]
 
 
 class Player:

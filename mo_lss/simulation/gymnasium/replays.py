@@ -33,6 +33,8 @@ def _nudged(observation: Any, direction: int) -> Any:
 class _Follower:
     """Takes a batch's recorded actions, and compares each with that of a single call.
 
+    `nudges` gives, for some steps, the direction in which the single call's observation is moved.
+
     Attributes:
         first_difference: The first step at which they differed, if they did.
     """
@@ -86,7 +88,7 @@ class Replays:
         with job.originals.untouched(seed, job.scope) as instance:
             again, episode = job.record(instance, which, seed, player)
         self.count(episode.steps)
-        return again.digest == recording.digest, follower and follower.first_difference  # type: ignore[return-value]
+        return again.digest == recording.digest, follower.first_difference if follower else None
 
     def repeats(self, recording: Recording) -> bool:
         """Whether the plain loop has the same observations, actions and rewards."""

@@ -21,7 +21,7 @@ RUNS_DROPPED = (
 
 def as_arrays(recordings: Sequence[Recording]) -> Arrays:
     """Recordings as a checkpoint holds them."""
-    rows = [(*recording[:3], len(recording.actions)) for recording in recordings]
+    rows = [(x.which, x.seed, x.digest, len(x.actions)) for x in recordings]
     actions = b"".join(recording.actions for recording in recordings)
     return {
         "recorded": np.array(rows, np.int64).reshape(-1, 4),

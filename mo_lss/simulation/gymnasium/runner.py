@@ -9,7 +9,7 @@ from gymnasium import wrappers
 
 from mo_lss.objects.generators import moved, positions, seed_all, undisturbed
 from mo_lss.policies.lss import LSSPolicy, become, is_built_in
-from mo_lss.policies.protocol import hook, is_ours, label_of
+from mo_lss.policies.protocol import is_ours, label_of
 from mo_lss.simulation.gymnasium.originals import Instance, Originals
 from mo_lss.simulation.gymnasium.plain_loop import Episode, failure, play
 from mo_lss.simulation.gymnasium.players import Player, with_masks
@@ -52,11 +52,6 @@ class Runner:
         self.labels = labels or [label_of(policy, k) for k, policy in enumerate(policies or ())]
         self.originals = Originals(target, policies or (), self.labels, env)
         self.all_ours = all(map(is_ours, policies or ()))
-        self._learns = any(
-            hook(policy, "observe") or hook(policy, "observe_batch")
-            for policy in policies or ()
-            if not is_ours(policy)
-        )
         self._actions = target.record().get("actions")
         self._players: dict[int | None, Player] = {}
         self._reused: Instance | None = None

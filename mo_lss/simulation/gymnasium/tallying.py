@@ -24,6 +24,8 @@ class Runs:
         self.recordings: list[Recording] = []
         self._episodes: list[Episode] = []
         self._seeds: list[int] = []
+        #: For each run of an open-ended model: the least and the most that it could still collect,
+        #: whether it missed a goal, and whether it ended.
         self._outlooks: list[tuple[Any, ...]] = []
         self._ends: list[tuple[int, bool]] = []
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 from zlib import crc32
 
@@ -37,7 +37,7 @@ def _stored_type(space: Any) -> np.dtype[Any]:
     return np.dtype(space.dtype).newbyteorder("<")
 
 
-def recorded_actions(recording: Recording, space: Any) -> Any:
+def recorded_actions(recording: Recording, space: Any) -> Iterator[Any]:
     """The actions of an episode that ran in a batch, as the environment was given them."""
     actions = np.frombuffer(recording.actions, _stored_type(space)).reshape(-1, *space.shape)
     return map(int, actions) if isinstance(space, spaces.Discrete) else map(np.array, actions)

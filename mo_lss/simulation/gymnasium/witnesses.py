@@ -2,7 +2,7 @@
 
 They show state that no untouched start can put back, such as a file, a cache or a compiled
 simulator. If a search or a pilot has used such a leak up, all later runs agree with each other.
-The target's `opening` bears the same witness against the trials that came before the job.
+The target's `opening` does the same for the trials that came before the job.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from mo_lss.simulation.tasks import EpisodeError, Recording
 from mo_lss.targets.built import BuiltRewards
 from mo_lss.targets.opening import Opening, opening_of
 
+#: How many witnesses a job has.
 _FEWEST = 2
 _MOST = 16
 #: There are more than the fewest only while they take under this many steps together.
@@ -88,7 +89,7 @@ class Witnesses:
             try:
                 trace = job.trace(job.reused, which, seed)
             except EpisodeError:
-                recordings.append(Recording(which, seed, -1))
+                recordings.append(Recording(which, seed, -1))  # no replay has this checksum
             else:
                 recordings.append(trace.recording)
                 self._replays.count(trace.episode.steps)
@@ -127,7 +128,10 @@ class Witnesses:
         return True
 
     def _first_draws_as_before(self) -> bool:
-        """Numbers that only the very first episode drew were kept, and are luck for all others."""
+        """Whether the very first episode repeats, and draws the same random numbers.
+
+        If it now draws fewer, it has kept some, and all later episodes share that one draw.
+        """
         try:
             again = self._trace(*self._first.recording[:2])
         except EpisodeError:
