@@ -45,5 +45,6 @@ def upgraded_settings(
     if "behaviour" in settings:
         # Users' code was known by its bytecode, so no run that a box rests on is taken over.
         del settings["behaviour"]
-        settings |= {key: ours[key] for key in settings.keys() & ours.keys() & {"policies"}}
+        if "policies" in settings and "policies" in ours:
+            settings["policies"] = ours["policies"]
     return settings

@@ -62,5 +62,5 @@ def first_releases_behaviour(target: Target) -> int:
                 if is_exact:
                     break
             runs.end_block(random=not is_exact)
-        rows = runs.played(Task(ids, ids, ids, ids), job.label).rows
+        rows = runs.played(Task(ids, ids, ids, ids), job.label).rows  # it reads only `which`
     return zlib.crc32(np.delete(rows, CLIPPED, axis=1).tobytes())

@@ -159,8 +159,10 @@ class _Containers:
             if isinstance(container, dict):
                 for key, entry in zip(saved[:length], saved[length:], strict=True):
                     container[key] = entry
+            elif isinstance(container, set):
+                container.update(saved)
             else:
-                (container.update if isinstance(container, set) else container.extend)(saved)
+                container.extend(saved)
 
 
 class _Arrays:

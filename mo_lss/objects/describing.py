@@ -72,7 +72,7 @@ class Fingerprint(NamedTuple):
         return self.digest[:SHORT_DIGEST]
 
 
-def is_idle(value: Any) -> bool:
+def is_left_out(value: Any) -> bool:
     """Whether it is a generator, a log, a lock or the like, whose content is never described."""
     if isinstance(value, io.TextIOBase):
         return value.closed or value.writable()
@@ -118,7 +118,7 @@ def _is_users_method(member: Any) -> bool:
 
 
 def _is_named(variable: Variable, function: FunctionType, usage: Usage) -> bool:
-    """The walk takes `self.size` for a use of the module's `size` too, unlike the source."""
+    """Whether the source uses it. The walk also takes `self.size` for the module's `size`."""
     if vars(variable.owner) is not function.__globals__:
         return variable.name in usage.attributes
     return variable.name in usage.variables | usage.added_to and not variable.name.startswith("__")
@@ -158,7 +158,7 @@ class Describer:
         met, numbers = list[Any](), dict[int, int]()
 
         def mention(part: Any) -> Any:
-            if id(part) in self._beside or is_idle(part):
+            if id(part) in self._beside or is_left_out(part):
                 return "left out"
             if type(part) is tuple and as_table(part) is None:
                 return [mention(entry) for entry in part]  # Python may or may not share tuples

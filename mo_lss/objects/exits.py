@@ -9,7 +9,7 @@ from mo_lss.errors import SimulationError
 
 
 def as_fault(stop: SystemExit) -> BaseException:
-    """What to raise in its place. A signal handler's exit is no fault, and stays as it is."""
+    """What to raise for an exit. That of a signal handler is no fault, and stays as it is."""
     handlers = (signal.getsignal(number) for number in signal.valid_signals())
     codes = {getattr(getattr(x, "func", x), "__code__", None) for x in handlers}
     if any(frame.f_code in codes for frame, _ in traceback.walk_tb(stop.__traceback__)):

@@ -21,6 +21,7 @@ from mo_lss.objects.walking import Found, is_generator, walk
 
 #: Arrays are saved until they take this many bytes together.
 MAX_BYTES = 2**28
+#: The attributes that `reset(seed=…)` replaces.
 _SEEDING = ("_np_random", "_np_random_seed")
 
 
@@ -53,7 +54,7 @@ def _as_prefix(path: str) -> str:
 
 
 def _tied_prefixes(found: list[Found], roots: Mapping[str, Any]) -> tuple[str, ...]:
-    """Those of the resources, and of the environments that hold any. A policy is never tied."""
+    """The paths of the resources, and of the environments that hold any. Never a policy's own."""
     resources = [
         _as_prefix(path)
         for path, value, _ in found
@@ -78,7 +79,8 @@ class Snapshot:
         self._saved: list[_Saved] = []
         #: The positions in `_saved` of whatever has been seen to change.
         self._changing: set[int] = set()
-        self._tied, room = _tied_prefixes(self.walk.found, own), MAX_BYTES
+        self._tied = _tied_prefixes(self.walk.found, own)
+        room = MAX_BYTES
         for found in self.walk.found:
             size = bytes_in(found.value)
             if size <= room:
@@ -104,7 +106,7 @@ class Snapshot:
             scope = Scope.SHARED if is_shared else Scope.OWN
         for read in readers_of(value):
             self._save(path, scope, read)
-        if _is_bare_env(value):  # reset(seed=…) replaces these
+        if _is_bare_env(value):
             self._save(path, Scope.OWN, partial(variables, value, _SEEDING))
 
     def is_tied(self, path: str) -> bool:

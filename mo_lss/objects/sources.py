@@ -15,7 +15,7 @@ from mo_lss.objects.walking import names_in
 
 _Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 #: Fields of the syntax tree that do not change what code does.
-_IDLE_FIELDS = {"annotation", "returns", "type_comment", "type_params", "kind", "ctx"}
+_IGNORED_FIELDS = {"annotation", "returns", "type_comment", "type_params", "kind", "ctx"}
 _ADDING_METHODS = {"append", "appendleft", "extend", "add"}
 
 
@@ -69,7 +69,7 @@ class FunctionSource:
 
 def _children(node: ast.AST) -> Iterator[tuple[str, Any]]:
     for name, value in ast.iter_fields(node):
-        if name not in _IDLE_FIELDS and value is not None and value != []:
+        if name not in _IGNORED_FIELDS and value is not None and value != []:
             yield name, value
 
 

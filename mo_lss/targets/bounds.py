@@ -50,10 +50,8 @@ def as_range(pair: Any, name: str) -> Range:
     """A pair (low, high) as floats, where None stands for an open side."""
     try:
         low, high = (None, None) if pair is None else pair
-        low, high = (
-            -math.inf if low is None else float(low),
-            math.inf if high is None else float(high),
-        )
+        low = -math.inf if low is None else float(low)
+        high = math.inf if high is None else float(high)
     except (TypeError, ValueError):
         raise InputError(f"the bounds of {name} must be a pair (low, high), not {pair!r}") from None
     if not low <= high or low == math.inf or high == -math.inf:
@@ -104,10 +102,12 @@ def clipped(objective: Objective, sources: BoundSources, clip: Range) -> Bounded
             f"the clip ({low:g}, {high:g}) would give every run the same {objective.name}, whose "
             f"returns lie from {least:g} to {most:g}"
         )
-    return _with_total(objective, (max(least, low), min(most, high))), (
-        "clip" if -math.inf < low >= least else sources[0],
-        "clip" if math.inf > high <= most else sources[1],
-    )
+    lower, upper = sources
+    if math.isfinite(low) and low >= least:
+        lower = "clip"
+    if math.isfinite(high) and high <= most:
+        upper = "clip"
+    return _with_total(objective, (max(least, low), min(most, high))), (lower, upper)
 
 
 def worst_point(

@@ -100,14 +100,16 @@ def takes_cost(named: Sequence[NamedObjective]) -> bool:
 
 
 def _check_plain_names(target: Target, plain: Sequence[NamedObjective]) -> None:
-    """They stand for the reward's entries in order, which may have known meanings."""
+    """Names without a source stand for the reward's entries in order, which the table may name."""
     own = [objective.name for objective in target.objectives]
-    if plain and own and len(plain) != len(own):
+    if not (plain and own):
+        return
+    if len(plain) != len(own):
         raise InputError(
             f"{target.name} pays {len(own)} rewards ({', '.join(own)}): name them all in that "
             f"order, or give each objective a source, as in {plain[0].name}=reward[0]"
         )
-    for k, (name, direction, _) in enumerate(plain if own else ()):
+    for k, (name, direction, _) in enumerate(plain):
         if name in own and name != own[k]:
             raise InputError(
                 f"{name} is reward[{own.index(name)}] of {target.name}, not reward[{k}]: keep the "

@@ -1,4 +1,8 @@
-"""Whether two records of settings or of behaviour are alike, allowing for rounding and noise."""
+"""Whether two records of settings or of behaviour are alike, allowing for rounding and noise.
+
+A setting is a text from `settings.py`: a few numbers as JSON, `#digest` or `#digest~rounded` for
+other data, or `@digest` for an object. Behaviour is the `summary` of each of the trials.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from mo_lss.legacy.targets import wrapper_settings
 _SETTING_ROUNDING = 1e-12
 #: And so may rewards and observations, which are often in single precision, after some steps.
 _TRIAL_ROUNDING = 1e-5
+#: The numbers in a trial's summary.
 _SUMMARY_LENGTH = 5
 
 Behaviour = Sequence[Sequence[float]]

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import gymnasium
-from gymnasium.envs.registration import load_env_creator
+from gymnasium.envs.registration import ENV_ID_RE, EnvSpec, load_env_creator
 
 from mo_lss.errors import InputError
 from mo_lss.objects.generators import undisturbed
@@ -41,6 +41,10 @@ from mo_lss_envs.model import OPEN, Objective, Range
 _NO_TIME_LIMIT = -1
 
 
+def _is_malformed(name: str | EnvSpec) -> bool:
+    return isinstance(name, str) and not ENV_ID_RE.fullmatch(name.rpartition(":")[2])
+
+
 def make_by_id(name: Any, arguments: Mapping[str, Any], horizon: int | None) -> gymnasium.Env:
     """`mo_gymnasium.make`, with its failures as one line."""
     import mo_gymnasium
@@ -54,7 +58,7 @@ def make_by_id(name: Any, arguments: Mapping[str, Any], horizon: int | None) -> 
     except (gymnasium.error.UnregisteredEnv, gymnasium.error.DeprecatedEnv):
         raise unknown(name, gymnasium.registry) from None
     except Exception as error:
-        if "Malformed environment ID" in str(error):
+        if type(error) is gymnasium.error.Error and _is_malformed(name):
             raise unknown(name, gymnasium.registry) from None
         cause = re.sub(r" was raised from the environment creator.*", "", str(error), flags=re.S)
         raise InputError(f"cannot make {name}: {type(error).__name__}: {cause}") from error
@@ -113,8 +117,9 @@ def _horizon(env: Any, asked: int | None, known: Known | None) -> int | None:
     if asked is None and limit < math.inf:
         return int(limit)
     # A class that is called directly has no time limit, and none is added.
-    limited = known and (known.ends or env.unwrapped.spec is not None)
-    return known.horizon if asked is None and known and limited else asked
+    if asked is None and known and (known.ends or env.unwrapped.spec is not None):
+        return known.horizon
+    return asked
 
 
 def _bounded(
@@ -212,14 +217,17 @@ def environment_target(
     with undisturbed():
         second = None if is_mo_gymnasiums and name else make_env()
     shared = second is not None and innermost(second) is innermost(env)
-    second = env if shared or second is None else second
+    if shared or second is None:
+        second = env
     opening = _opening(env, second, horizon)
     given = {} if is_mo_gymnasiums else _arguments(env, arguments or {}, maker)
     usual, given, identity = _identify(env, second, name, given, horizon)
     spec = TargetSpec(name=usual, horizon=None, arguments=given, **identity)
     steps, cautions = _step_ranges(env, spec.name, is_named=bool(named))
     known = spec.known
-    known = known if known and len(known.totals) == len(steps) else None
+    if known and len(known.totals) != len(steps):
+        known = None
+    # A changed environment keeps the table's names, but none of its bounds or other promises.
     table = known if spec.unaltered else None
     horizon = _horizon(env, horizon, table)
     bounded = [_bounded(o, table, horizon, gamma) for o in _objectives(spec, steps, env, second)]

@@ -71,10 +71,12 @@ def _unequal(one: Mapping[str, str], other: Mapping[str, str]) -> set[str]:
     return {path for path, _ in one.items() ^ other.items()}
 
 
-def _layer(kind: type, made: Settings, starts: list[tuple[int, Settings]], *, tidy: bool) -> _Layer:
-    """A layer by its settings after each trial's reset, or else as it is.
+def _layer(
+    kind: type, made: Settings, starts: list[tuple[int, Settings]], *, by_source: bool
+) -> _Layer:
+    """A layer by its settings after each trial's reset, or else as it was `made`.
 
-    If there was no trial, or with `tidy`, all that every episode is sure to write is state too.
+    With `by_source`, or if there was no trial, all that every episode is sure to write is state.
     """
     first, state = starts[0][1] if starts else made, set[str]()
     by_seed = dict(starts)
@@ -84,7 +86,7 @@ def _layer(kind: type, made: Settings, starts: list[tuple[int, Settings]], *, ti
         # A fixed map may hold a random start. But fractions may end otherwise on another machine.
         drawn = set().union(*(_unequal(first.texts, x.texts) for x in by_seed.values()))
         state |= {path for path in drawn if not is_exact(first.texts.get(path, "@"))}
-    written = _sure_state(kind, first) if tidy or not starts else set()
+    written = _sure_state(kind, first) if by_source or not starts else set()
     state |= {path for path in first.texts if _is_within(path, written)}
     # What the constructor was given is part of the problem, even if episodes wear it down.
     given = parameters_of(kind) - _surely_written(kind, ["reset"])
@@ -119,7 +121,9 @@ def _settings(env: Any, used: set[str], *, with_bare: bool) -> list[Settings]:
     return [Settings(layer, env, used) for layer in chosen]
 
 
-def _trials(env: Any, rounds: int, steps: int, used: set[str], *, with_bare: bool) -> list[Any]:
+def _trials(
+    env: Any, rounds: int, steps: int, used: set[str], *, with_bare: bool
+) -> list[trials.Trial]:
     top = [*_changing(env), env.unwrapped][0]
     return trials.play(top, rounds, steps, lambda: _settings(env, used, with_bare=with_bare))
 
@@ -128,7 +132,7 @@ def view_identity(env: Any) -> Identity:
     """The wrappers that only change how observations look."""
     texts, undescribed = [], []
     for view in views(env):
-        layer = _layer(type(view), Settings(view, env, _used(env)), [], tidy=True)
+        layer = _layer(type(view), Settings(view, env, _used(env)), [], by_source=True)
         texts.append(_wrapper_text(view, layer))
         undescribed += layer.undescribed
     return Identity(views=tuple(texts), undescribed=tuple(undescribed))
@@ -148,14 +152,15 @@ def _tried_identity(env: Any, second: Any, horizon: int | None, *, with_bare: bo
     for k, (settings, other) in enumerate(zip(made[0], made[-1], strict=False)):
         part = [*_changing(env), innermost(env)][k]
         starts = [(trial.seed, trial.start[k]) for trial in played]
-        layer = _layer(type(part), settings, starts, tidy=part is not innermost(env))
-        for path in sorted(_unequal(settings.texts, other.texts) & layer.settings.keys()):
+        layer = _layer(type(part), settings, starts, by_source=part is not innermost(env))
+        between_instances = _unequal(settings.texts, other.texts)
+        for path in sorted(between_instances & layer.settings.keys()):
             del layer.settings[path]
             layer.state.add(path)
         undescribed += layer.undescribed
         undescribed += [
             f"{name}, which differs between instances"
-            for name in sorted(used & set(map(root_of, _unequal(settings.texts, other.texts))))
+            for name in sorted(used & set(map(root_of, between_instances)))
             if name not in _surely_written(type(part), ["reset"])
         ]
         if part is innermost(env):

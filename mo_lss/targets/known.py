@@ -121,9 +121,9 @@ def _mountain_car(
     merge_move_penalty: bool = False,
     **_: Any,
 ) -> Known:
-    moves = (
-        [] if remove_move_penalty else ["move"] if merge_move_penalty else ["reverse", "forward"]
-    )
+    moves = ["move"] if merge_move_penalty else ["reverse", "forward"]
+    if remove_move_penalty:
+        moves = []
     totals: dict[str, Range] = dict.fromkeys(["time", *moves], (-200, 0))
     return Known(200, totals | ({"speed": (0, 210)} if add_speed_objective else {}))
 
@@ -174,7 +174,7 @@ _KEEP_ENERGY = {
 
 
 def _robot(robot: _Robot, cost_objective: bool = True, **arguments: Any) -> Known:
-    """Without its own objective, energy is in all."""
+    """Without `cost_objective`, the energy is added to each of the other objectives."""
     names = [name for name in robot.ceilings if cost_objective or name != "energy"]
     is_bounded = "energy" in names and _KEEP_ENERGY.issuperset(arguments)
     steps = {"energy": robot.energy} if is_bounded else {}
@@ -198,7 +198,8 @@ def _highway(**_: Any) -> Known:
 
 
 def _mario(objectives: Any = None, death_as_penalty: bool = False, **_: Any) -> Known:
-    names = [x for x in ("x_pos", "time", "death", "coin", "enemy") if x in (objectives or [x])]
+    every = ("x_pos", "time", "death", "coin", "enemy")
+    names = [name for name in every if name in (objectives or every)]
     return Known(None, {name: OPEN for name in names if name != "death" or not death_as_penalty})
 
 

@@ -49,10 +49,10 @@ def opening_of(env: Any, horizon: int | None) -> Opening | None:
         drawn = [before[path] for path in sorted(moved(snapshot.generators, before))]
         held = trials.held_generators(env)
         trials.seed_trial(held, trials.SEEDS[0])
-        episodes = [_summed_up(*trials.wander(env, first, steps))]
+        episodes = [_summed_up(*trials.random_steps(env, first, steps))]
         for seed in trials.SEEDS[1:]:
             trials.seed_trial(held, seed)
             first = trials.reset(env, seed)
-            episodes.append(_summed_up(*trials.wander(env, first, min(steps, trials.STEPS))))
+            episodes.append(_summed_up(*trials.random_steps(env, first, min(steps, trials.STEPS))))
         return Opening(zlib.crc32(ascii([sorted(held), drawn]).encode()), steps, tuple(episodes))
     return None

@@ -17,7 +17,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mo_lss.objects.describing import SHORT_DIGEST, Describer, hides_state, is_code, is_idle
+from mo_lss.objects.describing import SHORT_DIGEST, Describer, hides_state, is_code, is_left_out
 from mo_lss.objects.sources import usage_of
 from mo_lss.objects.walking import attributes_of, is_library, package_of
 from mo_lss.targets.foreign import innermost
@@ -25,12 +25,13 @@ from mo_lss.targets.wrappers import wrappers_of
 
 #: The methods through which an evaluation runs an environment.
 EPISODE = ("reset", "step", "action_masks")
-#: What says how an environment was made, is seeded or is drawn, but not what it does.
+#: Attributes that say how an environment was made, is seeded or is drawn, but not what it does.
 _BOOKKEEPING = {
     *("spec", "_cached_spec", "_saved_kwargs", "_ezpickle_args", "_ezpickle_kwargs", "fullpath"),
     *("_np_random", "_np_random_seed", "_abc_impl", "_is_protocol", "stacked_obs"),
     *("render", "close", "render_mode", "metadata", "_metadata", "mujoco_renderer"),
 }
+#: An attribute of such a name that no episode reads only seeded the constructor.
 _SEED = re.compile("seed|random_state")
 #: Longer texts are replaced by digests.
 _SHORT_TEXT = 40
@@ -187,7 +188,7 @@ class Settings:
 
     def _add(self, path: str, value: Any, depth: int) -> None:
         is_mujocos_state = type(value).__name__ == "MjData"
-        if is_mujocos_state or is_idle(value) or any(value is layer for layer in self._layers):
+        if is_mujocos_state or is_left_out(value) or any(value is layer for layer in self._layers):
             return
         inner: dict[str, Any] = {}
         if text := data_text(value):

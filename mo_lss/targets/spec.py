@@ -21,7 +21,8 @@ from mo_lss.targets.wrappers import ACTION_NAMES, VIEW_NAMES
 from mo_lss_envs.model import Objective, Range
 
 #: Keys of a record's `arguments` that sum up `identity`. The first release reads only these.
-_WRAPPERS, _CHANGED = "<wrappers>", "<changed>"
+_WRAPPERS = "<wrappers>"
+_CHANGED = "<changed>"
 PROPERTY_SUFFIXES = (".props", ".prop", ".pctl", ".prctl")
 #: Marks an `identity` whose digests are made as they are here. That of format 2 has no mark.
 _VERSION = 3
@@ -139,7 +140,10 @@ class TargetSpec:
     def record(self) -> ByName:
         """The entries of a result's `target` that `from_record` reads."""
         changed = [*self.attributes, "code"] if self.code else [*self.attributes]
-        summary = {_WRAPPERS: _names(self.wrappers), _CHANGED: self.name in KNOWN and changed}
+        summary = {
+            _WRAPPERS: _names(self.wrappers),
+            _CHANGED: changed if self.name in KNOWN else [],
+        }
         identity = _filled(
             {
                 "code": self.code,
@@ -167,7 +171,7 @@ class TargetSpec:
 
     @property
     def complete(self) -> bool:
-        """Whether equal keys show that the problems are equal. A checkpoint needs this."""
+        """Whether equal keys show that the problems are equal."""
         return not self.undescribed
 
     @property
@@ -183,6 +187,7 @@ class TargetSpec:
         return None if renamed else known_for(self.name, self.arguments)
 
     def _parts(self, unrecorded: frozenset[str] = frozenset()) -> ByName:
+        """What is compared, by the names that messages use, without the `unrecorded` parts."""
         arguments, horizon = dict(self.arguments), self.horizon
         if self.digest and isinstance(constants := arguments.get("constants"), str):
             arguments["constants"] = ",".join(sorted("".join(constants.split()).split(",")))
@@ -203,7 +208,9 @@ class TargetSpec:
             name = legacy.unversioned(self.name)
         elif self.code and self.name not in KNOWN:
             # The user's own environment counts by its code and settings, however it was made.
-            name, arguments = None, {} if self.complete else arguments
+            name = None
+            if self.complete:
+                arguments = {}
         shown = _names if "parameters" in unrecorded else list
         parts = {
             "name": name,

@@ -19,8 +19,10 @@ PROTOCOLS = ("standard",)
 
 
 def is_asked(protocol: str | None) -> bool:
-    """Whether the option names a protocol."""
-    return protocol is not None and bool(one_of("protocol", protocol, PROTOCOLS))
+    """Whether the option names a protocol. An unknown one is refused."""
+    if protocol is not None:
+        one_of("protocol", protocol, PROTOCOLS)
+    return protocol is not None
 
 
 def facts(target: Target) -> Known:

@@ -137,7 +137,7 @@ def _sums(rows: list[np.ndarray]) -> tuple[float, float]:
     return float(f"{signed:.7g}"), float(f"{absolute:.7g}")
 
 
-def wander(env: Any, first: Any, steps: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def random_steps(env: Any, first: Any, steps: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Take random actions. Gives the numbers in each observation and in each reward."""
     observations, rewards = [_numbers(first)], []
     with suppress(Exception), _guarded():  # an action may be forbidden; real episodes report faults
@@ -152,13 +152,13 @@ def wander(env: Any, first: Any, steps: int) -> tuple[list[np.ndarray], list[np.
 
 
 def _summary(env: Any, first: Any, steps: int) -> tuple[float, ...]:
-    observations, rewards = wander(env, first, steps)
+    observations, rewards = random_steps(env, first, steps)
     # Below a wrapper there may be a view, which changes observations but not the problem.
     return len(rewards), *_sums(rewards), *_sums([] if wrappers_of(env) else observations)
 
 
-def play(env: Any, rounds: int, steps: int, look: Callable[[], Any]) -> list[Trial]:
-    """Rounds of trials, with a call of `look` after each reset. There are none if a reset fails."""
+def play(env: Any, rounds: int, steps: int, read_start: Callable[[], Any]) -> list[Trial]:
+    """Rounds of trials, calling `read_start` after each reset. There are none if a reset fails."""
     trials = []
     try:
         with trying(env):
@@ -168,7 +168,7 @@ def play(env: Any, rounds: int, steps: int, look: Callable[[], Any]) -> list[Tri
             for seed in SEEDS * rounds:
                 seed_trial(held, seed)
                 first = reset(env, seed)
-                trials.append(Trial(seed, look(), _summary(env, first, steps)))
+                trials.append(Trial(seed, read_start(), _summary(env, first, steps)))
     except Exception:  # real episodes report it
         return []
     return trials
@@ -189,7 +189,7 @@ def passes_rewards(env: Any, count: int) -> bool:
         return observation, paid[-1].copy(), *rest
 
     received = []
-    with suppress(Exception), trying(top), _guarded():  # a wrapper that fails is not known to
+    with suppress(Exception), trying(top), _guarded():  # after a failure the answer is no
         top.reset(seed=SEEDS[0])
         bare.step = paying
         try:

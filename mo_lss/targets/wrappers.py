@@ -12,6 +12,7 @@ from mo_lss.errors import InputError
 from mo_lss.objects.sources import usage_of
 from mo_lss.objects.walking import is_library
 
+#: Wrappers that change no observation, action or reward. A TimeLimit counts as the horizon.
 _TRANSPARENT = {
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker"),
     *("RecordEpisodeStatistics", "MORecordEpisodeStatistics"),
@@ -23,7 +24,7 @@ _PLAIN_VIEWS = {
     *("DtypeObservation", "GrayscaleObservation", "ResizeObservation", "DiscretizeObservation"),
     *("FrameStackObservation", "TimeAwareObservation", "DelayObservation", "NormalizeObservation"),
 }
-#: Gymnasium's wrappers that change only how observations look.
+#: Gymnasium's *views*: wrappers that change only how observations look.
 VIEW_NAMES = {*_PLAIN_VIEWS, "TransformObservation", "AddRenderObservation"}
 #: Those that change only the actions, and so leave the objectives what they are.
 ACTION_NAMES = {

@@ -22,7 +22,7 @@ class Folder:
     """
 
     def __init__(self, path: PathLike, name: str, seed: int | None) -> None:
-        self._path = Path(path).absolute()  # The training may change its working directory.
+        self._path = Path(path).absolute()  # The training may change its_seed working directory.
         self._stem = re.sub(r"[^\w+]+", "-", name).strip("-")[:80] or "policies"
         try:
             self._path.mkdir(parents=True, exist_ok=True)
@@ -31,12 +31,12 @@ class Folder:
             raise InputError(f"cannot use the folder {path}: {error.strerror}") from None
         found = [(int(x[2]), int(x[3])) for x in matches if x and x[1] == self._stem]
         if seed is None:
-            seeds = {its for its, _ in found}
+            seeds = {its_seed for its_seed, _ in found}
             if len(seeds) > 1:
                 raise InputError(f"{path} holds several trainings of {name}: give training_seed")
             seed = seeds.pop() if seeds else secrets.randbelow(10**9)
         self.seed = seed
-        self.earlier = sorted(step for its, step in found if its == seed)
+        self.earlier = sorted(step for its_seed, step in found if its_seed == seed)
         check_writable(self.file(0))
 
     def file(self, step: int) -> Path:

@@ -39,7 +39,7 @@ from mo_lss.tracking.folders import Folder
 from mo_lss.tracking.loggers import loggers_of
 from mo_lss.tracking.wrappers import tracked
 
-#: Of each policy, as in morl-baselines. `certify`'s own default would take longer than a training.
+#: The runs of each policy, as in morl-baselines. `certify`'s default would outlast a training.
 DEFAULT_RUNS = 5
 _BUDGETS = ("runs", "total_runs", "precision", "time_limit")
 #: The keywords of `certify` that are about one evaluation, and so cannot be fixed for all.
@@ -104,7 +104,8 @@ class Tracker:
                 )
         if self._target.stock and _is_settled(self._target):
             self._target = replace(self._target, spares=Spares())
-        checked_alpha(options.get("alpha", 0.1))
+        if "alpha" in options:
+            checked_alpha(options["alpha"])
         if "runs" in options:
             whole_number("runs", options["runs"], 1, MAX_RUNS)
         if (seed := options.get("training_seed")) is not None:
@@ -118,15 +119,16 @@ class Tracker:
 
     def _check_earlier_results(self) -> None:
         """Files of this training will be replaced, so they must not be another problem's."""
-        for step in self._folder.earlier[-1:]:
-            path = self._folder.file(step)
-            try:
-                theirs = TargetSpec.from_record(load(path).target)
-            except ResultFileError as error:
-                warnings.warn(str(error), CertificationWarning, stacklevel=3)
-                return
-            if difference := theirs.difference(self._target.spec):
-                raise InputError(f"{path} is for a target with {difference}: use another folder")
+        if not self._folder.earlier:
+            return
+        path = self._folder.file(self._folder.earlier[-1])
+        try:
+            theirs = TargetSpec.from_record(load(path).target)
+        except ResultFileError as error:
+            warnings.warn(str(error), CertificationWarning, stacklevel=3)
+            return
+        if difference := theirs.difference(self._target.spec):
+            raise InputError(f"{path} is for a target with {difference}: use another folder")
 
     def _current_target(self) -> Target:
         if not _is_settled(self._target):
