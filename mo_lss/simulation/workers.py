@@ -204,10 +204,15 @@ class Workers(ExitStack):
             return failed
 
     def abandon(self, futures: Iterable[Future[Any]]) -> None:
-        """Give up tasks. One that is under way may hang, so processes are ended."""
-        under_way = [future for future in futures if not (future.done() or future.cancel())]
-        if under_way and self._has_processes:
+        """Give up tasks. One that is under way may hang, so processes are ended.
+
+        They are ended first: loky fails on a cancelled task, and then leaves its processes running.
+        """
+        unfinished = [future for future in futures if not future.done()]
+        if unfinished and self._has_processes:
             _stop_processes(at_once=True)
+        for future in unfinished:
+            future.cancel()
 
     def _stored(self, payload: bytes) -> bytes | Path:
         """A private file that holds a large payload, or else the payload itself."""

@@ -15,6 +15,7 @@ from distributed import LocalCluster
 from toy_problems import Cliff, holds, numbers
 
 import mo_lss
+from mo_lss.simulation.workers import Workers
 
 JOBS = {
     "compiled": lambda **how: mo_lss.run("deep_sea_probabilistic.9-99", strategies=500, **how),
@@ -177,6 +178,15 @@ def test_a_users_own_joblib_calls_work_between_runs():
     before = numbers(JOBS["gymnasium"](workers=2))
     assert joblib.Parallel(2)(joblib.delayed(abs)(-k) for k in range(3)) == [0, 1, 2]
     assert numbers(JOBS["gymnasium"](workers=2)) == before
+
+
+def test_giving_up_tasks_ends_the_processes_even_if_some_tasks_had_not_started():
+    with Workers(2, None) as workers:
+        futures = [workers._submit(time.sleep, 10) for _ in range(20)]
+        processes = list(workers._processes()._processes.values())
+        time.sleep(0.5)  # until the pool's queue is full, and its manager rests
+        workers.abandon(futures)
+    assert processes and not any(process.is_alive() for process in processes)
 
 
 def test_a_worker_that_dies_is_named_and_the_next_run_works():
