@@ -76,7 +76,8 @@ def test_a_dead_workers_task_is_tried_again(tmp_path):
 def test_a_hung_episode_does_not_outlast_the_time_limit(workers, monkeypatch):
     class Hangs(Coins):
         def step(self, action):
-            time.sleep(10**6 if self.np_random.random() < 1 / 2000 else 0)
+            if self.np_random.random() < 1 / 2000:
+                time.sleep(10**6)
             return super().step(action)
 
     monkeypatch.setattr(simulator, "_GRACE", 0.2)
