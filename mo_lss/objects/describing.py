@@ -51,6 +51,8 @@ _NEVER_GENERATED = {"__call__", "__getitem__", "__next__"}
 _APART = "described apart"
 #: How `undescribed` starts for code from `exec` or the prompt.
 NO_SOURCE = "the source of"
+#: A record holds this many hexadecimal digits of a digest.
+SHORT_DIGEST = 12
 
 
 class Fingerprint(NamedTuple):
@@ -64,8 +66,13 @@ class Fingerprint(NamedTuple):
     digest: str
     undescribed: tuple[str, ...]
 
+    @property
+    def short(self) -> str:
+        """The digest as a record holds it."""
+        return self.digest[:SHORT_DIGEST]
 
-def is_idle(value: Any) -> bool:
+
+def is_left_out(value: Any) -> bool:
     """Whether it is a generator, a log, a lock or the like, whose content is never described."""
     if isinstance(value, io.TextIOBase):
         return value.closed or value.writable()
@@ -111,7 +118,7 @@ def _is_users_method(member: Any) -> bool:
 
 
 def _is_named(variable: Variable, function: FunctionType, usage: Usage) -> bool:
-    """The walk takes `self.size` for a use of the module's `size` too, unlike the source."""
+    """Whether the source uses it. The walk also takes `self.size` for the module's `size`."""
     if vars(variable.owner) is not function.__globals__:
         return variable.name in usage.attributes
     return variable.name in usage.variables | usage.added_to and not variable.name.startswith("__")
@@ -151,7 +158,7 @@ class Describer:
         met, numbers = list[Any](), dict[int, int]()
 
         def mention(part: Any) -> Any:
-            if id(part) in self._beside or is_idle(part):
+            if id(part) in self._beside or is_left_out(part):
                 return "left out"
             if type(part) is tuple and as_table(part) is None:
                 return [mention(entry) for entry in part]  # Python may or may not share tuples
@@ -262,8 +269,8 @@ class Describer:
     def _unless_apart(self, owner: Any, name: str, value: Any) -> Any:
         if not self._variables_apart or is_code(value):
             return value
-        is_listed = any(x is owner and other == name for x, other, _ in self.apart)
-        if not (is_listed or name in self._ignoring):
+        is_noted = any(x is owner and other == name for x, other, _ in self.apart)
+        if not (is_noted or name in self._ignoring):
             self.apart.append((owner, name, value))
         return _APART
 

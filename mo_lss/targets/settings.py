@@ -17,7 +17,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mo_lss.objects.describing import Describer, hides_state, is_code, is_idle
+from mo_lss.objects.describing import SHORT_DIGEST, Describer, hides_state, is_code, is_left_out
 from mo_lss.objects.sources import usage_of
 from mo_lss.objects.walking import attributes_of, is_library, package_of
 from mo_lss.targets.foreign import innermost
@@ -25,12 +25,13 @@ from mo_lss.targets.wrappers import wrappers_of
 
 #: The methods through which an evaluation runs an environment.
 EPISODE = ("reset", "step", "action_masks")
-#: What says how an environment was made, is seeded or is drawn, but not what it does.
+#: Attributes that say how an environment was made, is seeded or is drawn, but not what it does.
 _BOOKKEEPING = {
     *("spec", "_cached_spec", "_saved_kwargs", "_ezpickle_args", "_ezpickle_kwargs", "fullpath"),
     *("_np_random", "_np_random_seed", "_abc_impl", "_is_protocol", "stacked_obs"),
     *("render", "close", "render_mode", "metadata", "_metadata", "mujoco_renderer"),
 }
+#: An attribute of such a name that no episode reads only seeded the constructor.
 _SEED = re.compile("seed|random_state")
 #: Longer texts are replaced by digests.
 _SHORT_TEXT = 40
@@ -44,7 +45,7 @@ _DEPTH = 3
 
 def _digest(tree: Any) -> str:
     data = tree if isinstance(tree, bytes) else json.dumps(tree, sort_keys=True).encode()
-    return hashlib.sha256(data).hexdigest()[:12]
+    return hashlib.sha256(data).hexdigest()[:SHORT_DIGEST]
 
 
 def file_text(content: bytes) -> str:
@@ -126,7 +127,7 @@ def _attributes(value: Any) -> dict[str, Any]:
     }
 
 
-def _is_listed(value: Any) -> bool:
+def _is_described_by_parts(value: Any) -> bool:
     """Whether an object is described attribute by attribute, since only some may be state."""
     if is_code(value) or hides_state(value) or isinstance(value, gymnasium.Space | Enum):
         return False
@@ -154,7 +155,7 @@ class Settings:
         self.kinds: dict[str, type] = {}
         self._unseen: dict[str, tuple[str, ...]] = {}
         self._layers = [*wrappers_of(env), innermost(env)]
-        self._listed: list[type] = [*type(layer).__mro__]
+        self._classes_described: list[type] = [*type(layer).__mro__]
         logs = usage_of(type(layer), EPISODE).logs.difference(used)
         self._ignored = _BOOKKEEPING | logs | {x.rpartition(".")[2] for x in skipped if "." in x}
         self._describer = Describer(
@@ -169,7 +170,7 @@ class Settings:
             k: x for k, x in self._unseen.items() if root_of(k) in ("", *used, *EPISODE)
         }
         for owner, name, value in self._describer.apart:  # the list grows meanwhile
-            if owner not in self._listed:
+            if owner not in self._classes_described:
                 path = f"{owner.__name__ if isinstance(owner, type) else 'variable'}.{name}"
                 while path in self.texts:
                     path += "'"
@@ -180,22 +181,22 @@ class Settings:
         return [x for path, unseen in self._unseen.items() if path in ("", *paths) for x in unseen]
 
     def _text(self, path: str, value: Any) -> str:
-        digest, unseen = self._describer.describe(value)
-        if unseen:
-            self._unseen[path] = unseen
-        return digest[:12]
+        described = self._describer.describe(value)
+        if described.undescribed:
+            self._unseen[path] = described.undescribed
+        return described.short
 
     def _add(self, path: str, value: Any, depth: int) -> None:
         is_mujocos_state = type(value).__name__ == "MjData"
-        if is_mujocos_state or is_idle(value) or any(value is layer for layer in self._layers):
+        if is_mujocos_state or is_left_out(value) or any(value is layer for layer in self._layers):
             return
         inner: dict[str, Any] = {}
         if text := data_text(value):
             self.texts[path] = text
-        elif depth and _is_listed(value):
+        elif depth and _is_described_by_parts(value):
             self.texts[path] = f"@{self._text(path, type(value))}"
             self.kinds[path] = type(value)
-            self._listed += type(value).__mro__
+            self._classes_described += type(value).__mro__
             inner = {f".{k}": x for k, x in _attributes(value).items() if k not in self._ignored}
         else:
             self.texts[path] = f"@{self._text(path, value)}"

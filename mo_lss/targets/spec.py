@@ -21,7 +21,8 @@ from mo_lss.targets.wrappers import ACTION_NAMES, VIEW_NAMES
 from mo_lss_envs.model import Objective, Range
 
 #: Keys of a record's `arguments` that sum up `identity`. The first release reads only these.
-_WRAPPERS, _CHANGED = "<wrappers>", "<changed>"
+_WRAPPERS = "<wrappers>"
+_CHANGED = "<changed>"
 PROPERTY_SUFFIXES = (".props", ".prop", ".pctl", ".prctl")
 #: Marks an `identity` whose digests are made as they are here. That of format 2 has no mark.
 _VERSION = 3
@@ -94,7 +95,7 @@ class TargetSpec:
     def from_record(cls, record: Mapping[str, Any]) -> TargetSpec:
         """The spec in a result's `target`, of any release."""
         arguments = dict(record.get("arguments") or {})
-        layers = [str(name) for name in _listed(arguments.pop(_WRAPPERS, ()))]
+        layers = [str(name) for name in _sequence(arguments.pop(_WRAPPERS, ()))]
         arguments.pop(_CHANGED, None)
         name, arguments = usual_spelling(record["name"], arguments)
         spec = cls(
@@ -103,9 +104,10 @@ class TargetSpec:
             gamma=float(record.get("gamma", 1.0)),
             arguments=arguments,
             digest=record.get("digest"),
-            built=tuple(map(str, _listed(record.get("built")))),
-            goals=tuple(map(str, _listed(record.get("goals")))),
-            clip=tuple(as_range(pair, "the clip") for pair in _listed(record.get("clip"))) or None,
+            built=tuple(map(str, _sequence(record.get("built")))),
+            goals=tuple(map(str, _sequence(record.get("goals")))),
+            clip=tuple(as_range(pair, "the clip") for pair in _sequence(record.get("clip")))
+            or None,
         )
         if not isinstance(identity := record.get("identity"), Mapping):
             return dataclasses.replace(
@@ -113,13 +115,13 @@ class TargetSpec:
                 wrappers=tuple(name for name in layers if name not in VIEW_NAMES),
                 views=tuple(name for name in layers if name in VIEW_NAMES),
                 unrecorded=legacy.unrecorded_in_format_1(
-                    record, arguments, is_stock=name in KNOWN, is_wrapped=bool(layers)
+                    record, arguments, is_known=name in KNOWN, is_wrapped=bool(layers)
                 ),
             )
         attributes = identity.get("attributes")
         attributes = attributes if isinstance(attributes, Mapping) else {}
         state, wrappers, views, undescribed = (
-            tuple(map(str, _listed(identity.get(key))))
+            tuple(map(str, _sequence(identity.get(key))))
             for key in ("state", "wrappers", "views", "undescribed")
         )
         return dataclasses.replace(
@@ -138,7 +140,10 @@ class TargetSpec:
     def record(self) -> ByName:
         """The entries of a result's `target` that `from_record` reads."""
         changed = [*self.attributes, "code"] if self.code else [*self.attributes]
-        summary = {_WRAPPERS: _names(self.wrappers), _CHANGED: self.name in KNOWN and changed}
+        summary = {
+            _WRAPPERS: _names(self.wrappers),
+            _CHANGED: changed if self.name in KNOWN else [],
+        }
         identity = _filled(
             {
                 "code": self.code,
@@ -166,13 +171,8 @@ class TargetSpec:
 
     @property
     def complete(self) -> bool:
-        """Whether equal keys show that the problems are equal. A checkpoint needs this."""
+        """Whether equal keys show that the problems are equal."""
         return not self.undescribed
-
-    @property
-    def detailed(self) -> bool:
-        """Whether its record holds all that today's do."""
-        return not (self.unrecorded or self.of_format_2)
 
     @property
     def unaltered(self) -> bool:
@@ -187,6 +187,7 @@ class TargetSpec:
         return None if renamed else known_for(self.name, self.arguments)
 
     def _parts(self, unrecorded: frozenset[str] = frozenset()) -> ByName:
+        """What is compared, by the names that messages use, without the `unrecorded` parts."""
         arguments, horizon = dict(self.arguments), self.horizon
         if self.digest and isinstance(constants := arguments.get("constants"), str):
             arguments["constants"] = ",".join(sorted("".join(constants.split()).split(",")))
@@ -207,7 +208,9 @@ class TargetSpec:
             name = legacy.unversioned(self.name)
         elif self.code and self.name not in KNOWN:
             # The user's own environment counts by its code and settings, however it was made.
-            name, arguments = None, {} if self.complete else arguments
+            name = None
+            if self.complete:
+                arguments = {}
         shown = _names if "parameters" in unrecorded else list
         parts = {
             "name": name,
@@ -245,7 +248,7 @@ class TargetSpec:
         elif not unrecorded and self.of_format_2 != other.of_format_2:
             if self.code and other.code and self.name not in KNOWN:
                 ours["name"], theirs["name"] = map(legacy.unversioned, (self.name, other.name))
-            shared = partial(legacy.shared_with_format_2, is_stock=self.name in KNOWN)
+            shared = partial(legacy.shared_with_format_2, is_known=self.name in KNOWN)
             ours, theirs = shared(ours, theirs), shared(theirs, ours)
         return ours, theirs
 
@@ -340,5 +343,5 @@ def _filled(entries: Mapping[str, Any]) -> ByName:
     return {key: value for key, value in entries.items() if value}
 
 
-def _listed(value: Any) -> Sequence[Any]:
+def _sequence(value: Any) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else ()

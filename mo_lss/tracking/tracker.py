@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import inspect
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,12 +23,13 @@ from mo_lss.api.signatures import check_keywords
 from mo_lss.arguments import checked_alpha, checked_seed, whole_number
 from mo_lss.errors import CertificationWarning, InputError, ResultFileError
 from mo_lss.files import PathLike
-from mo_lss.objects.generators import restoring, undisturbed
+from mo_lss.objects.generators import undisturbed
 from mo_lss.objects.snapshots import Snapshot
 from mo_lss.policies.adapters.training import copies_of
 from mo_lss.results.reading import load
 from mo_lss.results.result import Result
 from mo_lss.search.settings import MAX_RUNS
+from mo_lss.simulation.interrupts import sigterm_as_ctrl_c
 from mo_lss.targets.foreign import innermost
 from mo_lss.targets.options import TARGET_OPTIONS
 from mo_lss.targets.resolving import resolve
@@ -37,24 +37,15 @@ from mo_lss.targets.spec import TargetSpec
 from mo_lss.targets.target import Spares, Target
 from mo_lss.tracking.folders import Folder
 from mo_lss.tracking.loggers import loggers_of
-from mo_lss.tracking.signals import terminating_afterwards
 from mo_lss.tracking.wrappers import tracked
 
-#: Of each policy, as in morl-baselines. `certify`'s own default would take longer than a training.
+#: The runs of each policy, as in morl-baselines. `certify`'s default would outlast a training.
 DEFAULT_RUNS = 5
 _BUDGETS = ("runs", "total_runs", "precision", "time_limit")
 #: The keywords of `certify` that are about one evaluation, and so cannot be fixed for all.
 _NOT_FOR_ALL = ("training_steps", "checkpoint", "claims", "episodes")
 _MAX_STEPS = 10**15
 _OWN_ENVIRONMENT = "give the Tracker an id, or a function that makes a new environment"
-
-
-@contextmanager
-def _leaving_generators() -> Iterator[None]:
-    """The global generators, a GPU's included, come back as they were."""
-    torch = sys.modules.get("torch")
-    with undisturbed(), restoring(torch.cuda.default_generators if torch else ()):
-        yield
 
 
 @contextmanager
@@ -103,7 +94,7 @@ class Tracker:
             options["runs"] = DEFAULT_RUNS
         if "scheduler" not in options:
             options.setdefault("workers", 1)
-        with _leaving_generators():
+        with undisturbed():
             self._target = resolve(target, **self._target_options)
             options["weights"] = preferences(options.get("weights"), self._target)
             if self._target.shared and Snapshot({"env": self._target.make_env()}).has_tied_env:
@@ -113,7 +104,8 @@ class Tracker:
                 )
         if self._target.stock and _is_settled(self._target):
             self._target = replace(self._target, spares=Spares())
-        checked_alpha(options.get("alpha", 0.1))
+        if "alpha" in options:
+            checked_alpha(options["alpha"])
         if "runs" in options:
             whole_number("runs", options["runs"], 1, MAX_RUNS)
         if (seed := options.get("training_seed")) is not None:
@@ -127,15 +119,16 @@ class Tracker:
 
     def _check_earlier_results(self) -> None:
         """Files of this training will be replaced, so they must not be another problem's."""
-        for step in self._folder.earlier[-1:]:
-            path = self._folder.file(step)
-            try:
-                theirs = TargetSpec.from_record(load(path).target)
-            except ResultFileError as error:
-                warnings.warn(str(error), CertificationWarning, stacklevel=3)
-                return
-            if difference := theirs.difference(self._target.spec):
-                raise InputError(f"{path} is for a target with {difference}: use another folder")
+        if not self._folder.earlier:
+            return
+        path = self._folder.file(self._folder.earlier[-1])
+        try:
+            theirs = TargetSpec.from_record(load(path).target)
+        except ResultFileError as error:
+            warnings.warn(str(error), CertificationWarning, stacklevel=3)
+            return
+        if difference := theirs.difference(self._target.spec):
+            raise InputError(f"{path} is for a target with {difference}: use another folder")
 
     def _current_target(self) -> Target:
         if not _is_settled(self._target):
@@ -163,7 +156,7 @@ class Tracker:
 
     def _evaluate(self, get_policies: Callable[[], Any], step: int) -> Result | None:
         result = None
-        with self._not_counting(), terminating_afterwards(), _leaving_generators():
+        with self._not_counting(), sigterm_as_ctrl_c(then_terminate=True), undisturbed():
             with _warning_of_failure(f"the evaluation at step {step:,}"):
                 result = self._certified(get_policies(), step)
             if result is None:

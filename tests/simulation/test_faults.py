@@ -76,7 +76,8 @@ def test_a_dead_workers_task_is_tried_again(tmp_path):
 def test_a_hung_episode_does_not_outlast_the_time_limit(workers, monkeypatch):
     class Hangs(Coins):
         def step(self, action):
-            time.sleep(10**6 if self.np_random.random() < 1 / 2000 else 0)
+            if self.np_random.random() < 1 / 2000:
+                time.sleep(10**6)
             return super().step(action)
 
     monkeypatch.setattr(simulator, "_GRACE", 0.2)
@@ -157,6 +158,21 @@ def test_the_global_generators_are_left_as_they_were(call):
         work()
         numbers.append((random.random(), np.random.random(), torch.rand(1).item()))
     assert numbers[0] == numbers[1]
+
+
+def test_a_gpus_generator_is_seeded_for_each_episode_and_left_as_it_was(monkeypatch):
+    torch = pytest.importorskip("torch")
+    stand_in = torch.Generator()
+    monkeypatch.setattr(torch.cuda, "default_generators", (stand_in,))
+
+    def policy(observation):
+        return int(torch.rand(1, generator=torch.cuda.default_generators[0]) < 0.5)
+
+    before = stand_in.get_state()
+    result = mo_lss.certify(Coins, policy, **OPTIONS | {"runs": 300})
+    assert torch.equal(stand_in.get_state(), before)
+    assert (result.premise.kind, result.notes) == ("replayed", ())
+    assert holds(result.points[0], habits.value(P, 0.5))
 
 
 def test_a_warning_points_to_the_callers_line():

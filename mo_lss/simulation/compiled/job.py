@@ -21,10 +21,11 @@ from mo_lss.statistics.samples import Episodes
 from mo_lss.statistics.tallies import CLIPPED, STEPS, Tally
 from mo_lss.targets.target import Target
 from mo_lss_envs.compiling import specialise
-from mo_lss_envs.model import OPEN, signs
+from mo_lss_envs.model import signs
 from mo_lss_envs.stepping import start_array
 
 _COLUMNS = loop.TIMED + 1
+#: The runs that a cluster's worker must repeat before it gets any task.
 _WORKERS_TRIAL = 256
 
 
@@ -40,8 +41,8 @@ def _hash_table(policy: LSSPolicy) -> np.ndarray:
         places &= size - 1
         free = table[places] == 0
         table[places[free]] = entries[free]
-        waiting = table[places] != entries
-        entries, places = entries[waiting], places[waiting] + 1
+        unplaced = table[places] != entries
+        entries, places = entries[unplaced], places[unplaced] + 1
     return table
 
 
@@ -58,16 +59,15 @@ class CompiledJob:
         self._tick = clock_tick(memory)
         tables = [_hash_table(policy) for policy in policies or ()]
         self._tables = np.concatenate([*tables, np.zeros(1, np.uint64)])
-        self._listed = np.zeros((len(tables), _COLUMNS), np.uint64)
+        self._policy_rows = np.zeros((len(tables), _COLUMNS), np.uint64)
         offset = 0
-        for row, policy, table in zip(self._listed, policies or (), tables, strict=True):
+        for row, policy, table in zip(self._policy_rows, policies or (), tables, strict=True):
             row[loop.STRATEGY], row[loop.TICK] = strategy_key(policy.id), clock_tick(policy.memory)
             row[loop.TABLE_START], row[loop.TABLE_MASK] = offset, len(table) - 1
             row[loop.TIMED] = getattr(policy, "timed", False)
             offset += len(table)
-        sign = signs(target.objectives)
-        clip = np.sort(np.array(target.clip or [OPEN]) * sign[:, None]).T
-        limits = np.vstack([sign, widened(target.bounds), target.bounds, clip]).copy(order="C")
+        rows = [signs(target.objectives), widened(target.bounds), target.bounds, target.clip_ends]
+        limits = np.vstack(rows).copy(order="C")
         self._setting = start_array(self.model), self.model.params, int(self.model.horizon)
         self._limits, self._no_limits = limits, limits.copy()
         self._no_limits[1:] = np.tile([[-np.inf], [np.inf]], (3, 1))
@@ -86,14 +86,22 @@ class CompiledJob:
             "INLINE_MODEL": True,
             "RANK": loop.fixed_rank,
         }
-        examples = (self._listed, self._tables, *self._setting, 1.0, self._limits, np.zeros((1, 1)))
+        examples = (
+            self._policy_rows,
+            self._tables,
+            *self._setting,
+            1.0,
+            self._limits,
+            np.zeros((1, 1)),
+        )
         return specialise(loop.run_blocks, slots(self.model) | variant, *examples)
 
     def trial(self, count: int) -> Task:
         """So many single runs, which go round the policies or have a strategy each."""
         numbers = np.arange(count)
         which = numbers % len(self.policies) if self.policies else numbers
-        return Task(which, mix_array(numbers.astype(np.uint64)), 0 * numbers, 0 * numbers + 1)
+        keys = mix_array(numbers.astype(np.uint64))
+        return Task(which, keys, np.zeros_like(numbers), np.ones_like(numbers))
 
     def before_sending(self) -> tuple[Sequence[Variable], Task]:
         """A cluster compiles the model itself, so each worker first repeats some runs."""
@@ -109,7 +117,7 @@ class CompiledJob:
 
     def repeat(self, which: np.ndarray, seeds: np.ndarray) -> Episodes:
         """The episodes with these seeds."""
-        singles = Task(which, unmix_array(seeds), 0 * which, 0 * which + 1)
+        singles = Task(which, unmix_array(seeds), np.zeros_like(which), np.ones_like(which))
         return self._episodes(singles, self._rows(singles, self.target.gamma, self._limits), which)
 
     def _episodes(self, singles: Task, runs: Tally, names: np.ndarray) -> Episodes:
@@ -126,7 +134,7 @@ class CompiledJob:
             blocks = np.zeros((len(task.which), _COLUMNS), np.uint64)
             blocks[:, loop.STRATEGY], blocks[:, loop.TICK] = strategy_keys(task.which), self._tick
         else:
-            blocks = self._listed[task.which]
+            blocks = self._policy_rows[task.which]
         blocks[:, loop.KEY] = task.keys
         blocks[:, loop.FIRST], blocks[:, loop.COUNT] = task.firsts, task.counts
         out = Tally.empty(len(blocks), len(self.target.objectives))

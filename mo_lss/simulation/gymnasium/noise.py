@@ -16,7 +16,7 @@ from mo_lss.objects.generators import global_generators
 from mo_lss.objects.snapshots import Scope
 from mo_lss.simulation.gymnasium.job import GymnasiumJob
 from mo_lss.simulation.gymnasium.runner import Trace
-from mo_lss.simulation.tasks import AuditError, EpisodeError, Recording
+from mo_lss.simulation.tasks import EpisodeError, Recording
 from mo_lss.statistics.independence import drifts, is_patterned, is_periodic
 from mo_lss.statistics.tallies import COLLECTED, Tally
 
@@ -88,8 +88,9 @@ def unseeded_repeats(
         traces += _untouched_repeats(job, run, count)
         digests = [trace.recording.digest for trace in traces]
         # A leak that runs its course changes the episode for good. Noise comes and goes.
-        comes_back = len(set(digests)) < 1 + np.count_nonzero(np.diff(digests))
-        if comes_back or len(set(digests)) > len(digests) / 2:
+        distinct, changes = len(set(digests)), np.count_nonzero(np.diff(digests))
+        comes_back = distinct <= changes
+        if comes_back or distinct > len(digests) / 2:
             returns = np.array([trace.episode.returns for trace in traces])
             is_cycle = is_periodic(digests) and len(set(digests[len(digests) // 4 :])) > 1
             return [] if is_cycle or is_patterned(returns) else traces
@@ -116,7 +117,8 @@ class DriftTest:
         if len(groups) == _GROUPS:
             groups[:] = [a.merged(b) for a, b in zip(groups[::2], groups[1::2], strict=True)]
 
-    def _drifting_policy(self) -> int | None:
+    def drifting_policy(self) -> int | None:
+        """The first policy whose early and late runs differ by more than chance allows, if any."""
         for which, groups in self._groups.items():
             tally = Tally(np.vstack([group.data for group in groups]))
             span = tally.greatest.max(axis=0) - tally.least.min(axis=0)
@@ -129,12 +131,3 @@ class DriftTest:
             if drifts(np.ones(len(returns)), returns, 0 * returns, np.ptp(returns, axis=0)):
                 return run.which
         return None
-
-    def refuse_if_drifting(self) -> None:
-        """Raise an AuditError if they differ by more than chance allows."""
-        if (which := self._drifting_policy()) is not None:
-            raise AuditError(
-                f"episodes of {self._job.target.name} are not independent: the late runs of "
-                f"{self._job.label(which)} earn differently from its early ones; restore all "
-                f"state in reset(), and draw random numbers from its seed"
-            )

@@ -86,11 +86,12 @@ class Originals:
         if self.env is not None:
             self.env.unwrapped.np_random  # noqa: B018  # made when first asked for
         self.snapshot = Snapshot({ENV: self.env} | self._policies, shared)
-        # Each keeps its latest inputs. Finding that out would have all replays played twice.
+        # A trained policy keeps its latest inputs. Were that found out only by `afresh`, all
+        # replays would be played twice.
         trained = {root for root, x in self._policies.items() if isinstance(x, TrainedPolicy)}
         self.snapshot.expect_changes(trained)
         self.fixed_draws: set[str] = set()
-        self._known = set(map(id, self.snapshot.generators.values()))
+        self._snapshot_generator_ids = set(map(id, self.snapshot.generators.values()))
 
     def snapshot_with(self, instance: Instance) -> Snapshot:
         """Of the objects as they are now, with an instance in place of the caller's environment."""
@@ -109,6 +110,13 @@ class Originals:
         """All that an episode in this instance can draw from."""
         return self.common_generators() | instance.generators
 
+    def np_random_of(self, instance: Instance) -> dict[str, Any]:
+        """By its name, the generator that the latest `reset(seed=…)` has made, if there is one."""
+        own = instance.given.unwrapped.np_random
+        if self.target.model is not None:  # a model's environment has a counter in its place
+            return {}
+        return {"np_random": getattr(own, "bit_generator", own)}
+
     def _constructed(self, seed: int) -> Any:
         seed_all(global_generators() | self._constructor_draws, mix(seed) % SEEDS)
         try:
@@ -118,7 +126,10 @@ class Originals:
             raise SimulationError(f"{cause} (in making another instance)") from error
 
     def _new(self, seed: int) -> Any:
-        """A generator that is put back but not seeded would give every instance the same luck."""
+        """A new environment. Every generator that its constructor draws from is seeded.
+
+        One that is put back but not seeded would give every instance the same numbers.
+        """
         if self._is_sealed:
             return self._constructed(seed)
         while True:
@@ -135,11 +146,11 @@ class Originals:
             return Instance(env, with_masks(env), {})
         env.unwrapped.np_random  # noqa: B018  # a reset that ignores its seed draws from this
         found = generators_in(walk({ENV: env}, only_own=True))
-        own = {path: x for path, x in found.items() if id(x) not in self._known}
+        own = {path: x for path, x in found.items() if id(x) not in self._snapshot_generator_ids}
         return Instance(env, with_masks(env), own)
 
     def instance(self, seed: int, *, warm_up: bool = True) -> Instance:
-        """The caller's environment as it is now, or else a new one, whose luck follows `seed`."""
+        """The caller's environment as it is now, or else a new one that is drawn by `seed`."""
         instance = self._instance(self._new(seed) if self.env is None else self.env)
         if warm_up:
             self._warm_up(instance, seed)

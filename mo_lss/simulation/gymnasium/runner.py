@@ -9,7 +9,7 @@ from gymnasium import wrappers
 
 from mo_lss.objects.generators import moved, positions, seed_all, undisturbed
 from mo_lss.policies.lss import LSSPolicy, become, is_built_in
-from mo_lss.policies.protocol import hook, is_ours, label_of
+from mo_lss.policies.protocol import is_ours, label_of
 from mo_lss.simulation.gymnasium.originals import Instance, Originals
 from mo_lss.simulation.gymnasium.plain_loop import Episode, failure, play
 from mo_lss.simulation.gymnasium.players import Player, with_masks
@@ -52,11 +52,6 @@ class Runner:
         self.labels = labels or [label_of(policy, k) for k, policy in enumerate(policies or ())]
         self.originals = Originals(target, policies or (), self.labels, env)
         self.all_ours = all(map(is_ours, policies or ()))
-        self._learns = any(
-            hook(policy, "observe") or hook(policy, "observe_batch")
-            for policy in policies or ()
-            if not is_ours(policy)
-        )
         self._actions = target.record().get("actions")
         self._players: dict[int | None, Player] = {}
         self._reused: Instance | None = None
@@ -77,8 +72,9 @@ class Runner:
                 checked=not (self.prototype or is_built_in(policy, self._actions)),
                 repeated=not self.prototype or self.target.deterministic is None,
             )
-        if self.prototype:
+        if self.prototype:  # one player serves all strategies
             become(self.prototype, which)
+            self._players[key].label = self.label(which)
         return self._players[key]
 
     def stripped(self, instance: Instance) -> Instance:
@@ -104,16 +100,24 @@ class Runner:
             self.originals.discard(self._reused)
         self._reused = None
 
-    def play(self, env: Any, which: int, seed: int | None, player: Player | None = None) -> Episode:
-        """Play one episode. Whatever goes wrong in it is raised with its policy and its seed."""
-        try:
-            return play(env, self.target, player or self.player(which), seed)
-        except Exception as error:
-            raise self.blamed(error, which, seed or 0) from error.__cause__ or error
+    def play(
+        self,
+        env: Any,
+        which: int,
+        seed: int | None,
+        player: Player | None = None,
+        *,
+        seeded: bool = True,
+    ) -> Episode:
+        """Play one episode. Whatever goes wrong in it is raised with its policy and its seed.
 
-    def blamed(self, error: Exception, which: int, seed: int) -> Exception:
-        """An exception from inside an episode, as one line that says which episode."""
-        return in_episode(failure(self.target, error), self.label(which), which, seed)
+        If it is not `seeded`, the seed only names the episode, and is not given to `reset`.
+        """
+        try:
+            return play(env, self.target, player or self.player(which), seed if seeded else None)
+        except Exception as error:
+            named = in_episode(failure(self.target, error), self.label(which), which, seed or 0)
+            raise named from error.__cause__ or error
 
     def record(
         self, instance: Instance, which: int, seed: int, player: Player | None = None
@@ -131,7 +135,5 @@ class Runner:
         recording, episode = self.record(instance, which, seed)
         drawn = moved(generators, before)
         ends = {name: generators[name] for name in sorted(drawn)}
-        own = instance.given.unwrapped.np_random
-        if self.target.model is None:  # a model's environment has a counter in its place
-            ends["np_random"] = getattr(own, "bit_generator", own)
+        ends |= self.originals.np_random_of(instance)
         return Trace(recording, episode, drawn, positions(ends))

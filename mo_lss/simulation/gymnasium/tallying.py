@@ -16,12 +16,6 @@ from mo_lss.targets.target import Target
 from mo_lss_envs.model import signs
 
 
-def clip_ranges(target: Target) -> np.ndarray:
-    """The ends that maximised returns are clamped to: shape (2, objectives)."""
-    ranges = target.clip or [(-np.inf, np.inf)] * len(target.objectives)
-    return np.sort(np.array(ranges) * signs(target.objectives)[:, None]).T
-
-
 class Runs:
     """The runs of a task so far, and the `recordings` of those that will be replayed."""
 
@@ -30,6 +24,8 @@ class Runs:
         self.recordings: list[Recording] = []
         self._episodes: list[Episode] = []
         self._seeds: list[int] = []
+        #: For each run of an open-ended model: the least and the most that it could still collect,
+        #: whether it missed a goal, and whether it ended.
         self._outlooks: list[tuple[Any, ...]] = []
         self._ends: list[tuple[int, bool]] = []
 
@@ -62,7 +58,7 @@ class Runs:
         starts, block_of = ends - runs, np.repeat(np.arange(len(runs)), runs)
         returns, undiscounted, steps, _ = zip(*self._episodes, strict=True)
         raw, (low, high) = np.array(returns, dtype=float), widened(target.bounds)
-        clip, finite = clip_ranges(target), np.isfinite(raw)
+        clip, finite = target.clip_ends, np.isfinite(raw)
         for k in target.model.must_reach if target.model else ():
             lost = [ended and most[k] == np.inf for _, most, _, ended in self._outlooks]
             raw[lost, k] = target.objectives[k].sign * np.inf
