@@ -80,11 +80,6 @@ def first_repeat(values: np.ndarray) -> int | None:
     return int(is_new.argmin())
 
 
-def leans(differences: np.ndarray) -> bool:
-    """Whether independent differences, of shape (pairs, numbers), have a mean far from 0."""
-    return bool((differences.sum(axis=0) ** 2 > 30 * (differences**2).sum(axis=0)).any())
-
-
 def is_patterned(values: np.ndarray) -> bool:
     """Whether a series of shape (runs, objectives) follows its neighbours, as noise does not.
 

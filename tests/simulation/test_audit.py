@@ -68,6 +68,16 @@ def test_faults_are_repaired_and_named(env, policy, note):
     assert right and result.guarantee == "sound" and note in " ".join(result.notes)
 
 
+def test_a_small_job_of_short_episodes_shows_a_leak_that_changes_few_of_them():
+    for seed in range(12):
+        options = OPTIONS | {"runs": 30, "seed": seed}
+        episodes = mo_lss.certify(habits.WearsOut(), lambda _: 1, **options).episodes
+        for episode_seed, returns in zip(episodes.seed.tolist(), episodes.returns, strict=True):
+            env = habits.WearsOut()
+            env.reset(seed=episode_seed)
+            assert sum(env.step(1)[1] for _ in range(STEPS)).tolist() == returns.tolist()
+
+
 def leak_in_a_file(path, after):
     """No untouched start puts a file back."""
 

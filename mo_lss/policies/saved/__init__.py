@@ -74,7 +74,12 @@ def as_policies(given: Any, problem: Problem, weights: np.ndarray | None = None)
                 f"(observation, weights), or have eval(obs, w)"
             )
         if type(one) is Mixture:
-            parts = [policies(part)[0] for part in one.policies]
+            parts = [policy for part in one.policies for policy in policies(part)]
+            if len(parts) != len(one.policies):
+                raise InputError(
+                    f"a mixture has {len(one.policies)} weights, but its parts stand for "
+                    f"{len(parts)} policies: give it single policies, not agents or folders"
+                )
             if parts != list(one.policies):
                 return [Mixture(parts, one.weights)]
         if _is_module(one):

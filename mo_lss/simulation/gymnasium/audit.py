@@ -38,6 +38,8 @@ _LEAST_REPLAYS = 8
 #: This share of the runs is replayed, as long as that takes under `_CHEAP_STEPS` steps.
 _SHARE = 1 / 8
 _CHEAP_STEPS = 20_000
+#: So many steps cost next to nothing, and spare a small job from resting on a handful of replays.
+_FREE_STEPS = 2_000
 #: An untouched start counts as this many steps.
 _START_STEPS = 40
 #: The chance with which a fault as common as `Premise.missable` is missed.
@@ -62,8 +64,9 @@ def sample_size(runs: int, steps: float) -> float:
 
     A box narrows as 1/√runs, and √runs replays find a fault that is a few times as common as that.
     """
-    cheap = min(_SHARE * runs, _CHEAP_STEPS / (steps + _START_STEPS))
-    return min(runs, max(_LEAST_REPLAYS, math.sqrt(runs), cheap))
+    cost = steps + _START_STEPS
+    cheap = min(_SHARE * runs, _CHEAP_STEPS / cost)
+    return min(runs, max(_LEAST_REPLAYS, math.sqrt(runs), cheap, _FREE_STEPS / cost))
 
 
 def _such_as(paths: Sequence[str]) -> str:

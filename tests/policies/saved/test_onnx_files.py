@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from policies.saved.onnx_models import actions, linear, model, read, write
 
 from mo_lss.errors import InputError
+from mo_lss.policies.mixture import Mixture
 from mo_lss.policies.saved import is_policy_path
 
 # isort: split
@@ -212,3 +213,10 @@ def test_a_table_is_data_and_is_checked(tmp_path, change):
 def test_paths_are_told_from_attributes(tmp_path):
     assert all(map(is_policy_path, [str(tmp_path), "missing.onnx", "missing/"]))
     assert not any(map(is_policy_path, ["module:policies", "module"]))
+
+
+def test_a_folder_of_several_policies_is_no_part_of_a_mixture(tmp_path):
+    for name in ("a.onnx", "b.onnx"):
+        write(tmp_path / name, linear())
+    with pytest.raises(InputError, match="2 weights, but its parts stand for 3 policies"):
+        read(Mixture([tmp_path, tmp_path / "a.onnx"], [0.5, 0.5]))
