@@ -23,7 +23,11 @@ EVALUATION = {"weights": 50, "protocol": "standard", "horizon": 500, "workers": 
 #: Each agent's class, and where its constructor and its `train` differ from the authors' defaults.
 AGENTS = {
     "CAPQL": (CAPQL, {}, {}),
-    "GPI-LS": (GPILSContinuousAction, {"gradient_updates": 1}, {"timesteps_per_iter": EVERY}),
+    "GPI-LS": (
+        GPILSContinuousAction,
+        {"gradient_updates": 1},
+        {"timesteps_per_iter": EVERY, "num_eval_episodes_for_front": 1},
+    ),
 }
 
 
