@@ -35,6 +35,8 @@ _LEAST_GROWTH = 32
 _MOST_SAMPLES = 2000
 #: Only so many policies, those nearest the guessed front, may be chosen.
 _MOST_CANDIDATES = 1000
+#: The forecast of the usable runs gives up after so many steps.
+_MOST_FORECASTS = 30
 #: The weight of a sample's bias in the choice of its size, found by trials on spheres.
 _BIAS = 0.2
 
@@ -66,6 +68,25 @@ class _Plan(NamedTuple):
     samples: float
 
 
+def _usable_runs(probed: Floats, aims: Floats, slack: Callable[[float], float]) -> float:
+    """About how many of the planned runs will be worth a sample, if they are used up best first.
+
+    A policy is asked for as often as it is best. So where a few are best in most directions, their
+    runs are soon gone, however many the others have. `slack` is how far the best that is left may
+    fall short after so many runs.
+    """
+    left, used, level = aims.astype(float), 0.0, probed.max(axis=1).mean()
+    for _ in range(_MOST_FORECASTS):
+        values = np.where(left > 0, probed, -np.inf)
+        if used and level - values.max(axis=1).mean() > slack(used):
+            return used
+        shares = np.bincount(values.argmax(axis=1), minlength=len(left)) / len(values)
+        until_one_is_gone = (left[shares > 0] / shares[shares > 0]).min()
+        taken = np.minimum(shares * max(1.001 * until_one_is_gone, used / 4), left)
+        left, used = left - taken, used + float(taken.sum())
+    return math.inf
+
+
 def _plan(
     guess: Guess,
     tapes: Tapes,
@@ -83,7 +104,14 @@ def _plan(
     if seen.runs.max() < 2:
         noise = 0.1 * min(fall, abs(level))
     error = noise / math.sqrt(np.median(seen.runs[winners]))
-    runs = max(float(aims[behind <= 2 * error + 0.01 * fall].sum()), 1.0)
+    rows = np.argsort(behind, kind="stable")[:_MOST_CANDIDATES]
+
+    def slack(runs: float, size: int = 1) -> float:
+        """The error of the guess, and about the margin that a bound on so many runs has."""
+        return error + (-log_delta * fall * size / runs + noise * math.sqrt(-2 * log_delta / runs))
+
+    runs = float(aims[behind <= 2 * error + 0.01 * fall].sum())
+    runs = max(min(runs, _usable_runs(probed[:, rows], aims[rows], slack)), 1.0)
     # A run and its mirror image around the mean show how much noise lowers a concave value.
     gaps = tapes.latest(means)[winners] - means[winners]
     mirrored = sum(guess.value(means[winners] + x, probes) for x in (gaps, -gaps)) / 2
@@ -91,9 +119,7 @@ def _plan(
     # Larger samples have less of that bias, but each of them may fall to the floor.
     size = (_BIAS * bias * runs / (-log_delta * fall)) ** (2 / 3) if fall > 0 else 1.0
     size = max(round(max(size, runs / _MOST_SAMPLES)), 1)
-    margin = -log_delta * fall * size / runs + noise * math.sqrt(-2 * log_delta / runs)
-    rows = np.argsort(behind, kind="stable")[:_MOST_CANDIDATES]
-    return _Plan(rows, means[rows], probed[:, rows], level, error + margin, size, runs / size)
+    return _Plan(rows, means[rows], probed[:, rows], level, slack(runs, size), size, runs / size)
 
 
 def _samples(

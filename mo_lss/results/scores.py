@@ -48,8 +48,12 @@ def _utilities(
 
 def _follows_its_weights(result: ResultData, points: Sequence[Point]) -> bool:
     """Whether the achieved utility and the expected one are means over the same preferences."""
-    followed = sorted(point.weights for point in points if point.weights)
-    return bool(followed) and followed == sorted(result.weights or ())
+    # A network holds its preference in single precision.
+    followed, given = (
+        sorted(np.array(rows, np.float32).tolist())
+        for rows in ([point.weights for point in points if point.weights], result.weights or ())
+    )
+    return bool(followed) and followed == given
 
 
 def _utility_gap(

@@ -14,6 +14,7 @@ from mo_lss.certification import scores
 from mo_lss.certification.achieved import achieved_utility
 from mo_lss.certification.tapes import Tapes
 from mo_lss.fronts.rays import Outline, reach
+from mo_lss.results.scoring import scored
 from mo_lss.statistics.tallies import Tally
 
 DELTA, TRIALS = 0.05, 60
@@ -159,6 +160,29 @@ def test_an_agent_that_confuses_its_preferences_shows_a_gap():
     gap = result.scores["utility_gap"]
     assert 0.6 * (best - own) < gap.low < best - own < gap.high
     assert certified(runs=5).scores["utility_gap"].low == 0
+
+
+def test_a_network_that_holds_its_preference_in_single_precision_shows_its_gap():
+    result = certified(lambda observation, w: follower(observation, w[::-1]), runs=5)
+    points = tuple(
+        dataclasses.replace(point, weights=tuple(np.float32(point.weights).tolist()))
+        for point in (*result.points, *result.dominated)
+    )
+    gap = scored(dataclasses.replace(result, points=points, dominated=())).scores["utility_gap"]
+    best, own = (TRUTH * HUNDRED).sum(axis=1).mean(), (TRUTH[::-1] * HUNDRED).sum(axis=1).mean()
+    assert 0.6 * (best - own) < gap.low < best - own < gap.high
+
+
+def test_stakes_suit_a_front_on_which_one_policy_is_best_in_most_directions():
+    """The 29 others tie with it only in one direction, so its own runs are all that count."""
+    values, runs = np.array([[1.0, 1.0], *[[1.0, 0.2]] * 29]), np.full(30, 100)
+    weights, random = np.c_[np.linspace(0, 1, 11), np.linspace(1, 0, 11)], np.random.default_rng(0)
+    tapes = Tapes([x * random.uniform(0.99, 1.01, (100, 2)) for x in values], Tally.empty(30, 2))
+    low = scores.expected_utility(
+        tapes, [(runs, 1.0 * runs)], weights, np.zeros(2), math.log(0.01), random
+    )
+    # No bound on 100 runs passes 0.01 ** (1 / 100) = 0.955: the floor may have gone unseen.
+    assert 0.9 < low < 0.96
 
 
 def test_verify_computes_the_scores_again(tmp_path):
