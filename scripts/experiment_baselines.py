@@ -109,8 +109,8 @@ def write_pages(folder: Path) -> None:
     (OUT / "agents.md").write_text(
         f"""# morl-baselines' agents beside FSB and the guided search
 
-Made by `scripts/experiment_baselines.py`. [The docs](../docs/experiments.md#small-agents-and-our-searches) give
-the method and its limits.
+Made by `scripts/experiment_baselines.py`.
+[The docs](../docs/experiments.md#small-agents-and-our-searches) give the method and its limits.
 
 {"".join(text + chr(10) for text in compact)}## Learning curves
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from experiment_summary import replace_tables, span, table
+from scipy.stats import ttest_ind
 
 import mo_lss
 
@@ -21,6 +22,15 @@ USUAL_RUNS = 5
 def finals(env_id: str, agent: str) -> list[mo_lss.Result]:
     """The last evaluation of each seed."""
     return [mo_lss.load(path) for path in sorted(STUDY.glob(f"final/{env_id}/{agent}.*.json"))]
+
+
+def plain_tests(first: list[mo_lss.Result], second: list[mo_lss.Result]) -> list[str]:
+    """For each score, the p-value of Welch's t-test on two agents' estimates."""
+    found = []
+    for score in SCORES:
+        samples = ([x.scores[score].estimate for x in results] for results in (first, second))
+        found.append(f"{ttest_ind(*samples, equal_var=False).pvalue:.2f}")
+    return found
 
 
 def usual_evaluations(result: mo_lss.Result) -> list[mo_lss.Result]:
@@ -65,11 +75,24 @@ def certified_shares(results: list[mo_lss.Result], env_id: str, agent: str) -> l
     ]
 
 
+def best_single_utility(result: mo_lss.Result) -> float:
+    """What the agent would achieve by giving every preference the same policy, its best.
+
+    It is chosen on half of the episodes and counted on the others, so luck does not help it.
+    """
+    utilities = result.episodes.returns @ np.mean(result.weights, axis=0)
+    by_policy = utilities.reshape(len(result.weights), -1)
+    best = by_policy[:, ::2].mean(axis=1).argmax()
+    return by_policy[best, 1::2].mean()
+
+
 def following(results: list[mo_lss.Result]) -> list[str]:
-    """What an agent loses by its own choice of a policy for each preference."""
+    """What an agent's choice of a policy for each preference gains, and what it loses."""
+    gains = [x.scores["achieved_utility"].estimate - best_single_utility(x) for x in results]
     gaps = [result.scores["utility_gap"] for result in results]
     shown = sum(gap.low > 0 for gap in gaps)
     return [
+        span(gains, "+.1f"),
         span((gap.estimate for gap in gaps), ".1f"),
         span((gap.low for gap in gaps), ".1f"),
         f"{shown} of {len(gaps)}",
@@ -86,11 +109,16 @@ def write_tables() -> None:
     final = STUDY / "final"
     cells = {(env, agent): finals(env, agent) for env in (HOPPER, LANDER) for agent in AGENTS}
     names = {cell: [f"`{cell[0]}`", cell[1]] for cell in cells}
+    tests = [
+        [f"`{env}`", *plain_tests(*(cells[env, x] for x in AGENTS))] for env in (HOPPER, LANDER)
+    ]
     usual = ["HV, mean by seed", "HV, every evaluation", "EU, mean by seed", "lower ends too high"]
-    shares = ["HV of 250", "HV of 2,500", "utility of 250", "utility of 2,500"]
-    gaps = ["utility gap", "its certified lower end", "seeds with a gap shown"]
+    shares = ["HV share, 250", "HV share, 2,500", "AU margin, 250", "AU margin, 2,500"]
+    gaps = ["gain over one policy", "utility gap", "its certified lower end", "seeds with a gap"]
     tables = [
         rows_of(mo_lss.leaderboard(final, score=SCORES, transpose=True)),
+        table(["p-value of a plain t-test", "HV", "EU", "AU"], tests),
+        rows_of(mo_lss.leaderboard(final, tables="pairs")),
         table(["", "", *usual], [names[k] + five_episodes(x) for k, x in cells.items()]),
         table(["", "", *shares], [names[k] + certified_shares(x, *k) for k, x in cells.items()]),
         table(["", "", *gaps], [names[k] + following(x) for k, x in cells.items()]),
@@ -103,7 +131,9 @@ def write_tables() -> None:
 def draw_figures() -> None:
     """The learning curves and the fronts."""
     for score in ("hypervolume", "achieved_utility"):
-        mo_lss.plot(STUDY / "curves", STUDY / f"{score}.png", kind="curve", score=score)
+        mo_lss.plot(
+            STUDY / "curves", STUDY / f"{score}.png", kind="curve", score=score, size=(9, 4)
+        )
     mo_lss.plot(STUDY / "final" / HOPPER, STUDY / "hopper.png", boxes=False, colour="preference")
     mo_lss.plot(STUDY / "final" / LANDER, STUDY / "lander.png", kind="pairs", boxes=False)
 

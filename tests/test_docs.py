@@ -6,6 +6,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from mo_lss.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\n)?```(python|sh)\n(.*?)```", re.DOTALL)
+STUDY = "results/study/final"
 EXTRAS = ("morl_baselines", "stormpy", "moviepy")
 
 
@@ -40,6 +42,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
         for extra in EXTRAS:
             if extra in code and os.environ.get("CI") != "true":
                 pytest.importorskip(extra)
+        if STUDY in code:
+            shutil.copytree(ROOT / STUDY, STUDY)
         if language == "python":
             exec(compile(code, str(page), "exec"), namespace)
             continue
@@ -47,13 +51,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert main(shlex.split(line, comments=True)) == 0, line
 
 
-def test_the_readme_shows_what_its_command_prints(capsys):
-    main(["run", "deep_sea_probabilistic.30-1000"])
-    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1]
-    printed = capsys.readouterr().out
-    assert [
-        x for x in shown.splitlines() if x not in printed and not x.startswith(("…", "cost"))
-    ] == []
+def test_the_readme_shows_what_its_command_prints(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    opening = PAGES[0].read_text(encoding="utf-8").partition("\n## ")[0]
+    assert main(shlex.split(re.search(r"&& mo-lss (.*)", opening)[1])) == 0
+    shown = re.search(r"(?m)(?:^\|.*\n)+", opening)[0]
+    assert shown in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
