@@ -57,8 +57,8 @@ SCORES = {
     "sparsity": ScoreKind("sparsity", "mean squared gap between neighbouring points", -1),
     "cardinality": ScoreKind("cardinality", "size of the front of the means"),
     "points": ScoreKind("points", "size of the front"),
-    "runs": ScoreKind("runs", "episodes of the evaluation"),
-    "steps": ScoreKind("steps", "environment steps of the evaluation"),
+    "runs": ScoreKind("runs", "episodes of the evaluation, and of any search by mo-lss"),
+    "steps": ScoreKind("steps", "environment steps of the evaluation, and of any search by mo-lss"),
     "training_steps": ScoreKind("training steps", "environment steps spent on training an agent"),
     "seconds": ScoreKind("seconds", "time that mo-lss took, which leaves out an agent's training"),
 }
