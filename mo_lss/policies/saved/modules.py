@@ -59,18 +59,27 @@ def _wants_tensors(module: nn.Module, trials: Trials, *weights: np.ndarray) -> b
             copy(observation, *weights)
         except (TypeError, AttributeError):  # as torch's layers answer to what is not a tensor
             return True
+        except RuntimeError:  # as TorchScript's do
+            return any(isinstance(layer, torch.jit.ScriptModule) for layer in copy.modules())
         except Exception:  # certification will name the error
             return False
     return False
 
 
+def _class_name(module: nn.Module) -> str:
+    """That of the class which the user wrote, also if TorchScript has compiled it."""
+    is_script = isinstance(module, torch.jit.ScriptModule)
+    return str(module.original_name) if is_script else type(module).__name__
+
+
 def _mode_warnings(module: nn.Module, label: str) -> list[str]:
     """A warning if the copy in evaluation mode will act otherwise than the module does now."""
     for layer in module.modules():
-        if layer.training and _depends_on_mode(layer):
+        # `torch.jit.freeze` takes the mode away.
+        if getattr(layer, "training", False) and _depends_on_mode(layer):
             return [
                 f"the module {label} is in training mode, but is certified in evaluation mode, "
-                f"where its {type(layer).__name__} acts differently: call eval() on it, or give a "
+                f"where its {_class_name(layer)} acts differently: call eval() on it, or give a "
                 f"function that calls it"
             ]
     return []
@@ -78,6 +87,8 @@ def _mode_warnings(module: nn.Module, label: str) -> list[str]:
 
 def _depends_on_mode(layer: nn.Module) -> bool:
     """Whether it has dropout or running statistics, or its `forward` asks for the mode."""
+    if isinstance(layer, torch.jit.ScriptModule):  # one without a `forward` has no code
+        return hasattr(layer, "forward") and "self.training" in layer.code
     if isinstance(layer, nn.modules.dropout._DropoutNd):
         return layer.p > 0
     if hasattr(layer, "track_running_stats"):
@@ -90,7 +101,7 @@ def _depends_on_mode(layer: nn.Module) -> bool:
 
 def _tensor_policy(module: nn.Module, trials: Trials, weights: np.ndarray | None) -> TrainedPolicy:
     """The policy around a copy of a module that takes tensors."""
-    label = str(getattr(module, "label", None) or type(module).__name__)
+    label = str(getattr(module, "label", None) or _class_name(module))
     failures: list[Exception] = []
     for policy in _fitting_policies(frozen(module), label, trials, failures, weights):
         policy.warnings += _mode_warnings(module, label)

@@ -51,9 +51,11 @@ def frozen(module: nn.Module) -> nn.Module:
     attributes = (x for layer in module.modules() for x in vars(layer).values())
     left_out = [x for x in attributes if isinstance(x, torch.optim.Optimizer)]
     left_out += [x.grad for x in module.parameters() if x.grad is not None]
-    with _CopyingResults():
+    with torch.no_grad(), _CopyingResults():
         module = copy.deepcopy(module, dict.fromkeys(map(id, left_out)))
-    module.cpu().requires_grad_(False).eval()
+    module.cpu().eval()
+    for parameter in module.parameters():  # a TorchScript module has no `requires_grad_`
+        parameter.requires_grad_(False)
     for layer in module.modules():
         if type(layer) is nn.Sequential and _is_plain(layer):
             layer.forward = partial(_chain, [_shortcut(part) for part in layer])

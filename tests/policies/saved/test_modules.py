@@ -114,6 +114,32 @@ def test_a_users_code_in_a_class_of_torch_is_not_taken_to_be_deterministic(make)
     assert not point.policy.deterministic and point.pessimistic != point.optimistic
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "compiled",
+    [
+        torch.jit.script,
+        lambda network: torch.jit.trace(network, torch.zeros(1, 2)),
+        lambda network: torch.jit.freeze(torch.jit.script(network)),
+    ],
+    ids=["scripted", "traced", "frozen"],
+)
+def test_a_torchscript_module_is_given_tensors(compiled):
+    network = compiled(downwards(nn.Dropout(0.9)).eval())
+    [point] = mo_lss.certify("deep-sea-treasure-v0", network, runs=20, workers=1).points
+    assert point.mean == pytest.approx((0.7, -1))  # the first treasure, after one step
+    assert point.label == "Sequential"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_torchscript_module_in_training_mode_is_warned_of_and_left_so():
+    network = torch.jit.script(downwards(nn.Dropout(0.9)))
+    with pytest.warns(mo_lss.CertificationWarning, match="where its Dropout acts differently"):
+        [point] = mo_lss.certify("deep-sea-treasure-v0", network, runs=20, workers=1).points
+    assert point.mean == pytest.approx((0.7, -1))
+    assert network.training and all(x.requires_grad for x in network.parameters())
+
+
 @pytest.mark.parametrize(
     ("network", "pure"),
     [
