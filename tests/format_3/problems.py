@@ -18,6 +18,7 @@ PLAYED = {
     "fixed": FISH | {"runs": 12, "training_seed": 3, "training_steps": 1000},
     "total": FISH | {"total_runs": 120},
     "measures": FISH | {"runs": 30, "report": "cvar(wood,0.5)", "require": "P(wood>=5)>=0.5"},
+    "many": FISH | {"weights": [[k / 19, 1 - k / 19] for k in range(20)], "runs": 40},
     "built": {
         "target": "CartPole-v1",
         "policies": push_right,
