@@ -10,6 +10,8 @@ import numpy as np
 
 from mo_lss.errors import InputError, warn_caller
 
+MAX_TRAINING_STEPS = 10**15
+
 
 def one_of(what: str, value: Any, choices: Collection[str]) -> str:
     """`value` in lower case, if it is among the choices."""
@@ -29,6 +31,13 @@ def whole_number(what: str, value: Any, least: int, most: int) -> int:
 def checked_seed(seed: Any, what: str = "the seed") -> int:
     """A seed as an int."""
     return whole_number(what, seed, 0, 2**63 - 1)
+
+
+def checked_training_steps(steps: Any) -> int | None:
+    """A number of training steps as an int, if one is given."""
+    if steps is None:
+        return None
+    return whole_number("the training steps", steps, 0, MAX_TRAINING_STEPS)
 
 
 def alpha_warnings(alpha: float) -> list[str]:

@@ -18,7 +18,7 @@ from mo_lss.results.chances import split_chances
 from mo_lss.results.measured import measured, with_safer_points
 from mo_lss.results.measures import Measure, Report, measures_of
 from mo_lss.results.queries import Require, floors_of, thresholds_of
-from mo_lss.results.records import Chance, Score
+from mo_lss.results.records import Chance, Score, all_points
 from mo_lss.results.result import Result
 from mo_lss.statistics.samples import MAX_EPISODES
 from mo_lss.targets.bounds import as_range, at_horizon
@@ -149,7 +149,7 @@ def _are_close(one: Score, other: Score) -> bool:
 
 def faults_of_measures(result: Result) -> list[str]:
     """Those that do not follow from a result's episodes. A user's function cannot be checked."""
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     if not any(point.measures for point in points):
         return []
     record = (result.basis or {})["measures"]

@@ -5,11 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mo_lss.arguments import checked_seed, whole_number
+from mo_lss.arguments import checked_seed, checked_training_steps
 from mo_lss.results.measures import Report
 from mo_lss.results.queries import Require
-
-MAX_TRAINING_STEPS = 10**15
 
 
 class Training(NamedTuple):
@@ -23,9 +21,7 @@ class Training(NamedTuple):
         """The user's options, checked."""
         if seed is not None:
             seed = checked_seed(seed, "the training seed")
-        if steps is not None:
-            steps = whole_number("the training steps", steps, 0, MAX_TRAINING_STEPS)
-        return cls(seed, steps)
+        return cls(seed, checked_training_steps(steps))
 
     def for_method(self) -> dict[str, int]:
         """What `Result.method` holds of it."""

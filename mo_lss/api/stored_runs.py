@@ -18,7 +18,7 @@ from mo_lss.policies.protocol import Policy
 from mo_lss.results.direct_bounds import direct_bounds, returns_by_label
 from mo_lss.results.measured import check_account
 from mo_lss.results.metrics import metrics_of
-from mo_lss.results.records import Score
+from mo_lss.results.records import Score, all_points
 from mo_lss.results.result import Result, maximised
 from mo_lss.results.scores import scores_of
 from mo_lss.simulation.gymnasium.audit import sample_size
@@ -48,7 +48,7 @@ def _differ(
 
 
 def _faults_of_boxes(result: Result, basis: Basis, interval: str) -> list[str]:
-    points, sign = [*result.points, *result.dominated], signs(result.objectives)
+    points, sign = all_points(result), signs(result.objectives)
     mean, low, high = (
         np.array([getattr(point, corner) for point in points]) * sign
         for corner in ("mean", "pessimistic", "optimistic")
@@ -87,7 +87,7 @@ def _faults_of_scores(result: Result) -> list[str]:
     known = known_reference(result.target, result.objectives)
     used = result.reference or {}
     is_known = known is not None and used.get("source") == known.source
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     highs = np.array([point.optimistic for point in points]) * signs(result.objectives)
     again = scores_of(result, known if is_known else None, direct_bounds(result), highs)
     upper = is_known or used.get("kind") != "exact"
@@ -104,7 +104,7 @@ def recomputing_faults(result: Result) -> list[str]:
     version = tuple(map(int, re.findall(r"\d+", str(result.versions.get("mo-lss")))[:2]))
     if result.basis is None:
         return ["the result lacks its runs"] if version >= _FIRST_WITH_A_BASIS else []
-    labels, d = [x.label for x in (*result.points, *result.dominated)], len(result.objectives)
+    labels, d = [x.label for x in all_points(result)], len(result.objectives)
     try:
         # The bounds on scores are of all policies together, so none may be left out afterwards.
         if missing := set(result.basis["labels"]) - set(labels):

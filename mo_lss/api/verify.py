@@ -29,6 +29,7 @@ from mo_lss.policies.protocol import Policy
 from mo_lss.policies.saved import as_policies
 from mo_lss.policies.storage import Absent, from_record
 from mo_lss.results.reading import load
+from mo_lss.results.records import all_points
 from mo_lss.results.result import Point, Result, maximised
 from mo_lss.search.settings import MAX_RUNS
 from mo_lss.simulation.pilots import pilot_size, run_pilot
@@ -139,7 +140,7 @@ def _compared(
     result: Result, fresh: Sequence[Point], alpha: float, varied: Sequence[bool] = ()
 ) -> Verification:
     """An exact value says that all runs are alike, so it is also refuted if they `varied`."""
-    checked = tuple(zip([*result.points, *result.dominated], fresh, strict=True))
+    checked = tuple(zip(all_points(result), fresh, strict=True))
     sign, sampled = signs(result.objectives), result.guarantee != "asymptotic"
     tolerance = _SOLVER_PRECISION if result.method["name"] == "exact" and not varied else 1e-9
     refuted = [
@@ -184,7 +185,7 @@ def verify(
     """
     result = result if isinstance(result, Result) else load(result)
     alpha, seed = checked_alpha(alpha), checked_seed(seed)
-    points = [*result.points, *result.dominated]
+    points = all_points(result)
     if result.guarantee == "none" or not points:
         raise InputError("verify needs policies, and this result holds only numbers or nothing")
     if result.premise and result.premise.is_recorded and policies is None:

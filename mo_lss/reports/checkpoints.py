@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mo_lss.arguments import whole_number
 from mo_lss.reports.methods import canonical, training_seed
 from mo_lss.results.result import Result
 
@@ -28,13 +27,6 @@ class Chosen(NamedTuple):
 def steps_of(result: Result) -> float | None:
     """The training steps behind a result, if it says."""
     return result.cost.get("training_steps")
-
-
-def checked_limit(training_steps: object) -> int | None:
-    """The most training steps that the user allows a checkpoint, if there is a limit."""
-    if training_steps is None:
-        return None
-    return whole_number("the training steps", training_steps, 0, 10**15)
 
 
 def chosen_checkpoints(results: Sequence[Result], limit: int | None = None) -> Chosen:

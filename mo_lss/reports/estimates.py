@@ -13,7 +13,7 @@ from mo_lss.fronts import utility, volumes
 from mo_lss.reports import held_out
 from mo_lss.reports.held_out import Floats, Noise, Runs
 from mo_lss.reports.scorer import NORMALISED, SCORES, Scorer
-from mo_lss.results.records import Score, all_points, maximised
+from mo_lss.results.records import Score, all_maximised, all_points
 from mo_lss.results.result import Result
 from mo_lss.results.scores import own_rivals, scores_of
 
@@ -101,9 +101,7 @@ class Estimator:
         if name not in DIRECT and name != "cardinality":
             if SCORES[name].better == 0:
                 return self.scorer.at("mean", result, name)
-            return self.scorer.of_points(maximised(result, "mean", all_points(result)), result)[
-                name
-            ]
+            return self.scorer.of_points(all_maximised(result, "mean"), result)[name]
         found = self._own(result, name)
         if found.estimate is not None and result.guarantee == "exact":
             # A sampled hypervolume may have missed the bounds on it.
@@ -127,7 +125,7 @@ class Estimator:
 
     def _of_boxes(self, result: Result, name: str) -> float:
         """The best score that the boxes of the listed policies allow."""
-        points, found = maximised(result, "optimistic", all_points(result)), None
+        points, found = all_maximised(result, "optimistic"), None
         if name in DIRECT:
             usual = dataclasses.replace(result, weights=self._shared or None)
             found = scores_of(usual, rivals=points).get(name, Score(None)).high
@@ -156,7 +154,7 @@ class Estimator:
         if name not in DIRECT or plain is None or not held_out.has_plain_means(result):
             return self._of_boxes(result, name)
         if name == "hypervolume" and self.scorer.origin is not None:
-            means = maximised(result, "mean", all_points(result))
+            means = all_maximised(result, "mean")
             return held_out.generous_hypervolume(self.runs(result), means, self.scorer.origin)
         return plain
 
@@ -187,7 +185,7 @@ class Estimator:
         runs = self.runs(result)
         if runs is None or name not in DIRECT or runs.exact.all():
             return 1.0
-        margins = np.abs(maximised(result, corner, all_points(result)) - runs.means)
+        margins = np.abs(all_maximised(result, corner) - runs.means)
         if not np.isfinite(margins).all():
             return 1.0
         z = -NormalDist().inv_cdf(max(result.alpha / (2 * margins.size), 1e-300))
@@ -199,6 +197,4 @@ class Estimator:
     def is_sampled(self, result: Result) -> bool:
         """Whether the result has too many points for an exact hypervolume."""
         origin = self.scorer.origin
-        return origin is not None and volumes.is_estimate(
-            maximised(result, "mean", all_points(result)), origin
-        )
+        return origin is not None and volumes.is_estimate(all_maximised(result, "mean"), origin)

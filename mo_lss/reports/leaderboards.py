@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import cache, partial
 from typing import Any
 
-from mo_lss.arguments import one_of
+from mo_lss.arguments import checked_training_steps, one_of
 from mo_lss.errors import InputError
 from mo_lss.reports import overview_tables as overview
 from mo_lss.reports.aggregates import grid
@@ -15,7 +15,6 @@ from mo_lss.reports.as_csv import flat_records, flat_table, plain_table
 from mo_lss.reports.as_html import page
 from mo_lss.reports.as_latex import latex
 from mo_lss.reports.as_markdown import markdown
-from mo_lss.reports.checkpoints import checked_limit
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.displayed import Leaderboard
 from mo_lss.reports.paper_table import paper_table
@@ -137,7 +136,7 @@ def leaderboard(
         kinds.append("compact")
     if chosen and "targets" not in kinds:
         kinds.append("targets")
-    training_steps = checked_limit(training_steps)
+    training_steps = checked_training_steps(training_steps)
     found = boards(
         collect(results), reference, training_steps=training_steps, challenger=challenger
     )

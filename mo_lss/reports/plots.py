@@ -9,11 +9,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mo_lss.arguments import one_of
+from mo_lss.arguments import checked_training_steps, one_of
 from mo_lss.errors import InputError
 from mo_lss.files import PathLike, check_writable, write_atomically
 from mo_lss.reports.aggregates import grid
-from mo_lss.reports.checkpoints import checked_limit, chosen_checkpoints, steps_of
+from mo_lss.reports.checkpoints import chosen_checkpoints, steps_of
 from mo_lss.reports.collecting import Results, collect
 from mo_lss.reports.composition import PAIRED_OBJECTIVES, Fronts, profiles
 from mo_lss.reports.curves import curves
@@ -128,7 +128,7 @@ def _shaded_by(results: Sequence[Result], names: list[str], colour: Any, first: 
 
 def _at_checkpoints(methods: dict[Method, list[Result]], limit: Any) -> dict[Method, list[Result]]:
     """One checkpoint of each training, as in a table. The label says which, if there were more."""
-    limit = checked_limit(limit)
+    limit = checked_training_steps(limit)
     found = {}
     for method, results in methods.items():
         chosen = chosen_checkpoints(results, limit)

@@ -38,7 +38,7 @@ from mo_lss.reports.problems import (
 )
 from mo_lss.reports.scorer import NORMALISED, SCORES, Scorer, achieved
 from mo_lss.results.metrics import beats
-from mo_lss.results.records import all_points, maximised
+from mo_lss.results.records import all_maximised
 from mo_lss.results.result import Result
 from mo_lss.solver.references import Reference
 from mo_lss.statistics.aggregates import lead
@@ -299,7 +299,7 @@ def challenger_of(boards: Sequence[Board]) -> Method | None:
 
 def _best_known(results: Sequence[Result], corner: str) -> Reference | None:
     """The union of the ranked results' pessimistic corners, or of their means."""
-    ranked = [maximised(r, corner, all_points(r)) for r in results if r.guarantee in _RANKED]
+    ranked = [all_maximised(r, corner) for r in results if r.guarantee in _RANKED]
     if not ranked:
         return None
     front = sorted_front(np.vstack(ranked))

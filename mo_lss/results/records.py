@@ -165,6 +165,11 @@ def maximised(
     return values.reshape(-1, len(result.objectives)) * signs(result.objectives)
 
 
+def all_maximised(result: ResultData, corner: str) -> np.ndarray:
+    """`maximised` for every policy, in the order of `all_points`."""
+    return maximised(result, corner, all_points(result))
+
+
 def own_units(values: np.ndarray, objectives: Sequence[Objective]) -> list[Vector]:
     """Rows of maximised values as tuples in the objectives' own units."""
     return list(map(tuple, (values * signs(objectives) + 0.0).tolist()))

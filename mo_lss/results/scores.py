@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from mo_lss.fronts import utility, volumes
 from mo_lss.fronts.dominance import sorted_front
-from mo_lss.results.records import CORNERS, Point, ResultData, Score, all_points, maximised
+from mo_lss.results.records import (
+    CORNERS,
+    Point,
+    ResultData,
+    Score,
+    all_maximised,
+    all_points,
+    maximised,
+)
 from mo_lss.solver.references import Reference
 from mo_lss_envs.model import signs
 
@@ -169,4 +177,4 @@ def own_rivals(result: ResultData) -> NDArray[np.float64] | None:
         return None  # a search keeps only its front
     if any(NO_BOX in note for note in result.notes):
         return None
-    return maximised(result, "optimistic", all_points(result))
+    return all_maximised(result, "optimistic")

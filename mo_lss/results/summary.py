@@ -10,7 +10,7 @@ import numpy as np
 
 from mo_lss.policies.saved.loading import Unread
 from mo_lss.results.best import Choice, best_single
-from mo_lss.results.records import Point, Query, ResultData, Score
+from mo_lss.results.records import Point, Query, ResultData, Score, all_points
 from mo_lss.results.text import one_line, requirements_text
 from mo_lss.statistics.samples import MAX_EPISODES, Premise
 from mo_lss.targets.spec import TargetSpec
@@ -273,7 +273,7 @@ def statements(result: ResultData) -> list[str]:
     cost = result.cost
     lines = [f"guarantee    {_promise(result)}", *_premise(result)]
     lines += [*_clip(result), *_scores(result), *_of_corners(result)]
-    if verdicts := Counter(p.verdict for p in (*result.points, *result.dominated) if p.verdict):
+    if verdicts := Counter(p.verdict for p in all_points(result) if p.verdict):
         lines.append("claims       " + ", ".join(f"{n} {v}" for v, n in sorted(verdicts.items())))
     spent = [f"{cost[k]:,} {k}" for k in ("runs", "steps", "states") if cost.get(k)]
     spent += [f"{cost['seconds']:.1f} s"] if cost.get("seconds") else []

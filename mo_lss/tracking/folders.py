@@ -22,7 +22,7 @@ class Folder:
     """
 
     def __init__(self, path: PathLike, name: str, seed: int | None) -> None:
-        self._path = Path(path).absolute()  # The training may change its_seed working directory.
+        self._path = Path(path).absolute()  # The training may change its working directory.
         self._stem = re.sub(r"[^\w+]+", "-", name).strip("-")[:80] or "policies"
         try:
             self._path.mkdir(parents=True, exist_ok=True)

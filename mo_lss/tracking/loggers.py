@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from mo_lss.errors import InputError
-from mo_lss.fronts.dominance import nondominated
+from mo_lss.fronts.dominance import finite_rows, nondominated
 from mo_lss.results.logs import STEP
+from mo_lss.results.records import all_points
 from mo_lss.results.result import Result
 from mo_lss_envs.model import signs
 
@@ -22,9 +23,9 @@ Logger = Callable[[Result], None]
 
 def _front(result: Result) -> list[list[float]]:
     """The means that no other mean dominates, which is what morl-baselines calls the front."""
-    means = np.array([point.mean for point in (*result.points, *result.dominated)])
+    means = np.array([point.mean for point in all_points(result)])
     means = np.unique(means.reshape(-1, len(result.objectives)), axis=0)
-    means = means[np.isfinite(means).all(axis=1)]
+    means = finite_rows(means)
     return means[nondominated(means * signs(result.objectives))].tolist()
 
 

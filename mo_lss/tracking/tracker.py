@@ -20,7 +20,7 @@ import numpy as np
 from mo_lss.api.certify import certify
 from mo_lss.api.given import preferences
 from mo_lss.api.signatures import check_keywords
-from mo_lss.arguments import checked_alpha, checked_seed, whole_number
+from mo_lss.arguments import MAX_TRAINING_STEPS, checked_alpha, checked_seed, whole_number
 from mo_lss.errors import CertificationWarning, InputError, ResultFileError
 from mo_lss.files import PathLike
 from mo_lss.objects.generators import undisturbed
@@ -44,7 +44,6 @@ DEFAULT_RUNS = 5
 _BUDGETS = ("runs", "total_runs", "precision", "time_limit")
 #: The keywords of `certify` that are about one evaluation, and so cannot be fixed for all.
 _NOT_FOR_ALL = ("training_steps", "checkpoint", "claims", "episodes")
-_MAX_STEPS = 10**15
 _OWN_ENVIRONMENT = "give the Tracker an id, or a function that makes a new environment"
 
 
@@ -177,7 +176,9 @@ class Tracker:
         that step is replaced. After Ctrl-C, what is certified so far is saved, and the
         KeyboardInterrupt is passed on.
         """
-        return self._evaluate(lambda: policies, whole_number("the step", step, 0, _MAX_STEPS))
+        return self._evaluate(
+            lambda: policies, whole_number("the step", step, 0, MAX_TRAINING_STEPS)
+        )
 
     def wrap(
         self, env: Any, get_policies: Callable[[], Any], *, every: int, start: int | None = None
@@ -192,7 +193,7 @@ class Tracker:
             start: The steps that the agent has been trained for already. By default those of its
                 last checkpoint in the folder, or 0.
         """
-        every = whole_number("every", every, 1, _MAX_STEPS)
+        every = whole_number("every", every, 1, MAX_TRAINING_STEPS)
         try:
             inspect.signature(getattr(get_policies, "forward", get_policies)).bind()
         except (TypeError, ValueError):
@@ -208,7 +209,7 @@ class Tracker:
 
     def _first_step(self, start: int | None) -> int:
         last = max(self._folder.earlier, default=0)
-        step = last if start is None else whole_number("start", start, 0, _MAX_STEPS)
+        step = last if start is None else whole_number("start", start, 0, MAX_TRAINING_STEPS)
         if start is None and last:
             message = f"steps are counted on from this training's last checkpoint, at {last:,}; "
             message += "if the agent starts elsewhere, give start="
